@@ -1,0 +1,1 @@
+"""The `mfcca-xr` command."""

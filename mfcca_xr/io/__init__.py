@@ -1,0 +1,1 @@
+"""Zarr stores, and reading the tables that users have."""
