@@ -1,0 +1,89 @@
+"""Bringing series with different trading days onto one calendar."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from mfcca_xr.errors import InputError
+from mfcca_xr.io.tables.options import counted, require_choice, spell
+
+DEFAULT_CALENDAR = "majority"
+DEFAULT_MAX_GAP = 5
+_DROPPED_WHEN = {
+    "majority": "at most half of the listed series have a value",
+    "common": "a series has no value",
+    "union": "no series has a value",
+}
+
+
+def check_calendar(calendar: str, max_gap: int) -> None:
+    require_choice("calendar", calendar, list(_DROPPED_WHEN))
+    if isinstance(max_gap, bool) or not isinstance(max_gap, int | np.integer) or max_gap < 0:
+        raise InputError(f"max_gap must be a whole number of rows, 0 or more, got {max_gap!r}")
+
+
+def align_calendars(panel: xr.DataArray, calendar: str, max_gap: int) -> xr.DataArray:
+    """Drop thinly traded dates, then carry values over short gaps; attributes count each step.
+
+    A series is listed from its first value to its last.
+    """
+    present = ~np.isnan(panel.values)
+    n_present, n_listed = present.sum(axis=0), _listed(present).sum(axis=0)
+    n_series = panel.sizes["series"]
+    in_span = n_listed >= (0 if calendar == "union" else min(2, n_series))
+    fewest = {"majority": n_listed // 2 + 1, "common": n_series, "union": 1}[calendar]
+    keep = in_span & (n_present >= fewest)
+    if not keep.all():
+        panel, present = panel.isel(time=keep), present[:, keep]
+
+    gaps = _listed(present) & ~present
+    values = panel.values.copy() if gaps.any() else panel.values
+    carried = sum(_carry(values[row], max_gap) for row in np.flatnonzero(gaps.any(axis=1)))
+    outside, dropped = int((~in_span).sum()), int((in_span & ~keep).sum())
+    missing = int(gaps.sum()) - carried
+
+    notes = [f"Kept {keep.sum():,} of {counted(keep.size, 'date')}."]
+    if outside:
+        span = "the series" if n_series == 1 else "the span in which two series are listed"
+        notes.append(f"Dropped {counted(outside, 'date')} outside {span}.")
+    if dropped:
+        reason = "the value is missing" if n_series == 1 else _DROPPED_WHEN[calendar]
+        notes.append(f"Dropped {counted(dropped, 'date')} on which {reason}.")
+    if carried:
+        notes.append(
+            f"Carried {counted(carried, 'value')} forward over gaps of up to "
+            f"{counted(max_gap, 'row')}; {spell('max_gap', 0)} leaves them missing."
+        )
+    if missing:
+        notes.append(
+            f"Left {counted(missing, 'value')} missing in gaps longer than "
+            f"{counted(max_gap, 'row')}."
+        )
+    return panel.copy(deep=False, data=values).assign_attrs(
+        notes=notes,
+        calendar=calendar,
+        max_gap=int(max_gap),
+        n_dates_outside_span=outside,
+        n_dates_dropped=dropped,
+        n_values_carried=carried,
+        n_values_missing=missing,
+    )
+
+
+def _listed(present: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    begun = np.logical_or.accumulate(present, axis=1)
+    return begun & np.logical_or.accumulate(present[:, ::-1], axis=1)[:, ::-1]
+
+
+def _carry(values: NDArray[np.float64], max_gap: int) -> int:
+    """Fill short gaps in place, and count the values filled.
+
+    Unlike ``ffill(limit=...)``, this leaves the start of a long gap empty too.
+    """
+    known, unknown = np.flatnonzero(~np.isnan(values)), np.flatnonzero(np.isnan(values))
+    unknown = unknown[(unknown > known[0]) & (unknown < known[-1])]
+    following = np.searchsorted(known, unknown)
+    before, after = known[following - 1], known[following]
+    short = after - before - 1 <= max_gap
+    values[unknown[short]] = values[before[short]]
+    return int(short.sum())

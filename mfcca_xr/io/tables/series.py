@@ -1,0 +1,258 @@
+"""From one file to its named series, oldest first."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mfcca_xr.analysis.transforms import chronological_order, format_label
+from mfcca_xr.errors import InputError
+from mfcca_xr.io.tables import binary
+from mfcca_xr.io.tables.cells import kind, usual_kind
+from mfcca_xr.io.tables.delimited import open_delimited
+from mfcca_xr.io.tables.layout import Layout, find_layout
+from mfcca_xr.io.tables.numbers import parse_numbers
+from mfcca_xr.io.tables.options import ReadOptions, counted, listing, require_shape, spell
+from mfcca_xr.io.tables.period import within_period
+from mfcca_xr.io.tables.table import Table
+from mfcca_xr.io.tables.times import parse_times
+from mfcca_xr.io.tables.vocabulary import KNOWN_NAMES, fold, tidy
+
+_OPENERS = {
+    **dict.fromkeys([".parquet", ".pq"], binary.open_parquet),
+    **dict.fromkeys([".xlsx", ".xlsm"], binary.open_excel),
+    **dict.fromkeys([".nc", ".nc4", ".cdf", ".netcdf"], binary.open_netcdf),
+    ".zarr": binary.open_zarr,
+}
+_MOST_FOOTER_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Block:
+    """Series from one file that share their times. Without a time column, `times` is None."""
+
+    path: Path
+    names: list[str]
+    values: NDArray[np.float64]
+    times: NDArray[Any] | None
+    # The dates on the file's own clock, for trades whose times were converted to UTC.
+    local_dates: NDArray[np.datetime64] | None = None
+
+
+def read_file(path: Path, options: ReadOptions) -> tuple[list[Block], list[str]]:
+    """The series in a file, and notes on how it was read. Notes and errors name the file."""
+    notes: list[str] = []
+    try:
+        blocks = _read_blocks(path, _open(path, options), options, notes)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error.__cause__
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}; check the path") from error
+    return blocks, [f"{path.name}: {note}." for note in notes]
+
+
+def stem(path: Path) -> str:
+    """The file's name without its extension and that of its compression."""
+    packed = r"(?:\.(?:csv|tsv|txt|dat))?(?:\.tar)?\.(?:gz|bz2|xz|zip)"
+    found = re.fullmatch(f"(.+?){packed}", path.name, re.IGNORECASE)
+    return tidy(found[1] if found else path.stem)
+
+
+def _open(path: Path, options: ReadOptions) -> Table:
+    path.stat()
+    opener = _OPENERS.get(path.suffix.lower())
+    if opener is None and path.is_dir():
+        if not any((path / marker).exists() for marker in ("zarr.json", ".zgroup")):
+            raise InputError("it is a folder; name the files in it")
+        opener = binary.open_zarr
+    return (opener or open_delimited)(path, options)
+
+
+def _read_blocks(path: Path, table: Table, options: ReadOptions, notes: list[str]) -> list[Block]:
+    layout = find_layout(table, options)
+    notes += table.header.notes
+    frame = _load_rows(table, layout, notes)
+    times, local_dates = _read_times(table, layout, frame, options, notes)
+    n_rows = len(frame)
+    if options.start is not None or options.end is not None:
+        inside = within_period(
+            np.arange(n_rows) if times is None else times, options.start, options.end
+        )
+        frame = frame[inside]
+        times, local_dates = _take(times, inside), _take(local_dates, inside)
+        notes.append(f"{len(frame):,} of {counted(n_rows, 'row')} lie in the chosen period")
+
+    columns, values = _read_values(table, layout, frame, options, notes)
+    whole = Block(path, _column_names(path, table, columns), values, times, local_dates)
+    taken = list(dict.fromkeys(table.name(i) for i in columns))
+    what = f"column {taken[0]!r}" if len(taken) == 1 else counted(len(columns), "column")
+    by = "with no time column" if layout.time is None else f"by {table.name(layout.time)!r}"
+    notes.insert(0, f"read {counted(n_rows, 'row')} of {what} {by}")
+
+    blocks = []
+    n_reordered = 0
+    for ticker, rows in _instruments(table, layout, frame):
+        block = _select(whole, rows)
+        if ticker is not None:
+            names = [ticker] if len(columns) == 1 else [f"{ticker}:{n}" for n in whole.names]
+            block = replace(block, names=names)
+        if block.times is not None and (block.times[1:] < block.times[:-1]).any():
+            order = chronological_order(block.times)
+            block, rows = _select(block, order), np.arange(len(frame))[rows][order]
+            n_reordered += 1
+        if not options.trades:
+            _require_distinct_times(table, block, frame.index[rows])
+        blocks.append(block)
+    if n_reordered:
+        notes.append("put the rows in order of time, oldest first")
+    return blocks
+
+
+def _take(array: NDArray[Any] | None, rows: slice | NDArray[Any]) -> NDArray[Any] | None:
+    return None if array is None else array[rows]
+
+
+def _select(block: Block, rows: slice | NDArray[np.intp]) -> Block:
+    times, local_dates = _take(block.times, rows), _take(block.local_dates, rows)
+    return replace(block, values=block.values[:, rows], times=times, local_dates=local_dates)
+
+
+def _load_rows(table: Table, layout: Layout, notes: list[str]) -> pd.DataFrame:
+    """The columns in use, without empty rows and without the remarks below the data."""
+    labels = [i for i in (layout.time, layout.clock, layout.ticker) if i is not None]
+    time = layout.time
+    # Whole-number times are safely left to the file's own, much faster, number parser.
+    counts = [time] if time is not None and all(map(str.isdigit, table.sample[time])) else []
+    numbers = [i for i in layout.values if i not in labels]
+    frame = table.load([i for i in labels if i not in counts], counts + numbers)
+    if time is None:
+        return frame
+    undated = frame[(frame[time].isna() | frame[time].isin([""])).to_numpy()]
+    if len(undated):
+        is_empty = undated.map(lambda cell: pd.isna(cell) or kind(str(cell)) == "missing")
+        frame = frame.drop(undated.index[is_empty[layout.values].all(axis=1)])
+    last = [str(cell) for cell in frame[time].tail(_MOST_FOOTER_ROWS + 1)][::-1]
+    footer = next((n for n, cell in enumerate(last) if not _is_remark(cell)), 0)
+    if footer:
+        notes.append(f"skipped {counted(footer, 'row')} below the data, from {last[footer - 1]!r}")
+        frame = frame.iloc[:-footer]
+    if frame.empty:
+        raise InputError("it has no rows of numbers; check that the download or export worked")
+    return frame
+
+
+def _is_remark(cell: str) -> bool:
+    """Words such as 'Total' or 'Source: ...' in place of a date; a mistyped date is not one."""
+    return kind(cell) == "text" and bool(re.match(r"\W*[^\W\d]{2}", cell))
+
+
+def _read_times(
+    table: Table, layout: Layout, frame: pd.DataFrame, options: ReadOptions, notes: list[str]
+) -> tuple[NDArray[Any] | None, NDArray[np.datetime64] | None]:
+    if layout.time is None:
+        if options.trades:
+            raise InputError(
+                f"trades need their times; name the column with {spell('time_column')}"
+            )
+        return None, None
+    clock = None if layout.clock is None else frame[layout.clock]
+    times = parse_times(table, frame[layout.time], clock, options)
+    if times.note:
+        notes.append(times.note)
+    if times.offsets is None or not times.offsets.any():
+        return times.local, None
+    dates = times.local.astype("datetime64[D]")
+    if (dates == times.local).all():
+        # In UTC, midnight in Frankfurt would fall on the day before midnight in New York.
+        notes.append("every time is a local midnight, so kept the dates and dropped the time zone")
+        return times.local, None
+    notes.append("converted the times to UTC")
+    return times.local - times.offsets, dates if options.trades else None
+
+
+def _read_values(
+    table: Table, layout: Layout, frame: pd.DataFrame, options: ReadOptions, notes: list[str]
+) -> tuple[list[int], NDArray[np.float64]]:
+    """The columns that turn out to hold numbers, and their values on (column, row)."""
+    require_shape(len(layout.values), len(frame))
+    parsed = {}
+    for i in layout.values:
+        cells = frame[i]
+        if (
+            len(layout.values) > 1
+            and options.column is None
+            and _is_all_text(table.sample[i], cells)
+        ):
+            continue
+        values = parse_numbers(table, cells, options.decimal)
+        if not np.isnan(values).all():
+            parsed[i] = values
+    left_out = [i for i in layout.values if i not in parsed]
+    names = [table.ticker(i) or table.name(i) for i in left_out]
+    if not parsed:
+        raise InputError(f"{listing(names)} holds no values; choose another with {spell('column')}")
+    if names:
+        notes.append(f"left out {listing(names)} for want of numbers")
+    return list(parsed), np.stack(list(parsed.values()))
+
+
+def _is_all_text(sample: list[str], cells: pd.Series) -> bool:
+    if cells.dtype.kind in "iuf" or usual_kind(sample) == "number":
+        return False
+    return not any(kind(str(cell)) == "number" for cell in cells.dropna().unique())
+
+
+def _column_names(path: Path, table: Table, columns: list[int]) -> list[str]:
+    fields, tickers = [table.name(i) for i in columns], [table.ticker(i) for i in columns]
+    if len(columns) == 1:
+        # One of several series, unlike one field of an instrument, is named by its heading.
+        n_series = sum(
+            usual_kind(cells) == "number" and fold(name) not in KNOWN_NAMES | {""}
+            for name, cells in zip(table.header.names, table.sample, strict=False)
+        )
+        is_one_of_several = n_series > 1 and KNOWN_NAMES.isdisjoint(fold(fields[0]).split())
+        return [tickers[0] or (fields[0] if is_one_of_several else stem(path))]
+    for names in (tickers, fields, [f"{t}:{f}" for t, f in zip(tickers, fields, strict=True)]):
+        if all(names) and len(set(names)) == len(names):
+            return names
+    repeated = next(name for name in fields if fields.count(name) > 1)
+    raise InputError(f"several columns are called {repeated!r}; give each its own name")
+
+
+def _instruments(
+    table: Table, layout: Layout, frame: pd.DataFrame
+) -> Iterator[tuple[str | None, slice | NDArray[np.intp]]]:
+    """Each ticker with its rows, in order of appearance. Case and stray spaces do not count."""
+    if layout.ticker is None:
+        yield None, slice(None)
+        return
+    cells = frame[layout.ticker]
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    spellings = np.array(["" if pd.isna(c) else tidy(str(c)) for c in distinct], dtype=object)
+    if (unnamed := spellings == "").any():
+        problem = "is not a ticker; fill it in or remove the row"
+        raise table.cell_error(cells, int(unnamed[codes].argmax()), problem)
+    groups, tickers = pd.factorize(pd.Index([spelling.casefold() for spelling in spellings]))
+    require_shape(len(tickers))
+    uses, row_groups = np.bincount(codes), groups[codes]
+    order = np.argsort(row_groups, kind="stable")
+    for group, rows in enumerate(np.split(order, np.cumsum(np.bincount(row_groups))[:-1])):
+        yield spellings[np.where(groups == group, uses, 0).argmax()], rows
+
+
+def _require_distinct_times(table: Table, block: Block, rows: pd.Index) -> None:
+    if block.times is None or not (repeats := block.times[1:] == block.times[:-1]).any():
+        return
+    first = int(repeats.argmax())
+    places = " and ".join(table.locate(row) for row in sorted(rows[first : first + 2]))
+    raise InputError(
+        f"{places} have the same time, {format_label(block.times[first])} "
+        f"({counted(int(repeats.sum()), 'duplicate')} in all); remove one, or use "
+        f"{spell('trades', True)} if the rows are trades, or {spell('ticker_column')} if a column "
+        "tells instruments apart"
+    )

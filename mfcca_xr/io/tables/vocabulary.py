@@ -1,0 +1,87 @@
+"""Every word that the reader knows, in the spelling that `fold` gives."""
+
+# ruff: noqa: RUF001  (the words are in their own scripts)
+
+import re
+import unicodedata
+
+
+def tidy(text: str) -> str:
+    """Text without stray spaces, invisible characters or full-width forms."""
+    if not (text.isascii() and text.isprintable()):
+        text = re.sub("\x1b\\[[0-9;]*m|[\u200b\u200e\u200f\ufeff]", "", text)
+        text = unicodedata.normalize("NFKC", text)
+    return " ".join(text.split())
+
+
+def fold(text: str) -> str:
+    """A name without case, accents, punctuation or a unit: 'Clôture (EUR)' gives 'cloture'."""
+    letters = unicodedata.normalize("NFKD", re.sub(r"(?<=\w)\s*[(\[].*[)\]]", "", tidy(text)))
+    plain = "".join(c for c in letters if not unicodedata.combining(c)).casefold()
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", plain)))
+
+
+def _names(text: str) -> frozenset[str]:
+    return frozenset(fold(name) for name in text.split(","))
+
+
+ADJUSTED_CLOSE = _names(
+    "adj close, adjclose, adjusted close, adjusted, close adj, closeadj, adj price, "
+    "adjusted price, adj close price, cierre ajustado, clôture ajustée, 調整後終値"
+)
+CLOSE = _names(
+    "close, close last, close price, closing price, closing, schluss, schlusskurs, zamknięcie, "
+    "clôture, fermeture, cierre, chiusura, fechamento, slot, slotkoers, slutkurs, kapanış, "
+    "закрытие, цена закрытия, 收盘, 收盘价, 收盤價, 終値, 종가"
+)
+PRICE = _names(
+    "price, last, last price, px last, trade price, settle, kurs, preis, zuletzt, letzter, "
+    "dernier, cours, prix, último, precio, preço, prezzo, koers, cena, ostatnio, цена, 价格"
+)
+# Their presence shows that the columns are fields of one instrument.
+OTHER_FIELDS = _names(
+    "open, high, low, volume, vol, erster, eröffnung, hoch, tief, otwarcie, najwyższy, najniższy, "
+    "ouverture, apertura, abertura, открытие, 开盘, 开盘价, 始値, 시가"
+)
+DATE = _names("date, datetime, date time, datum, fecha, dato, tarih, дата, 日期, 日付, 날짜, 일자")
+TIME = DATE | _names(
+    "time, timestamp, time stamp, unix, epoch, ts, day, month, year, zeit, uhrzeit, hora, heure, "
+    "czas, время, 时间"
+)
+# 'data' is the date in Polish, Italian and Portuguese, but anything at all in English.
+PERHAPS_TIME = TIME | _names("data, t")
+TICKER = _names(
+    "ticker, symbol, sym, tic, name, series, instrument, asset, stock, security, code, ts code, "
+    "isin, wkn, ric, permno, variable, тикер, 代码"
+)
+ROW_NUMBER = _names(", unnamed 0, index, level 0, id, row, no, nr, n, x, lp")
+KNOWN_NAMES = (ADJUSTED_CLOSE | CLOSE | PRICE | OTHER_FIELDS | PERHAPS_TIME | TICKER) - {""}
+
+MISSING = frozenset(
+    {"", ".", "..", "...", "-", "--", "---", "?", "\N{EN DASH}", "\N{EM DASH}", "\\n"}
+    | {"na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "null", "none", "nil", "missing"}
+    | {"nd", "n/d", "n.d.", "k.a.", "#n/a", "#n/a n/a", "#na", "#nv"}
+)
+CURRENCIES = (
+    r"(?:[A-Z]{0,2}\$|[€£¥₹₽₩₺₪₫₴฿¢円元원]|zł|Kč|kr\.?|Ft|Fr\.|руб\.?|"
+    r"USD|EUR|GBP|GBX|JPY|CHF|CAD|AUD|NZD|CNY|HKD|SGD|INR|KRW|PLN|CZK|HUF|SEK|NOK|DKK|BRL|MXN|"
+    r"ZAR|TRY|RUB)"
+)
+# How the names of the months begin in English, German, French, Spanish, Italian, Portuguese,
+# Dutch, Polish and Russian.
+MONTHS = (
+    ("jan", "ene", "gen", "sty", "янв"),
+    ("feb", "fev", "lut", "фев"),
+    ("mar", "mrz", "mrt", "maa", "мар"),
+    ("apr", "avr", "abr", "kwi", "апр"),
+    ("may", "mai", "mag", "mei", "maj", "маи", "мая"),
+    ("jun", "juin", "giu", "cze", "июн"),
+    ("jul", "juil", "lug", "lip", "июл"),
+    ("aug", "aou", "ago", "sie", "авг"),
+    ("sep", "set", "wrz", "сен"),
+    ("oct", "okt", "ott", "out", "paz", "окт"),
+    ("nov", "lis", "ноя"),
+    ("dec", "dez", "dic", "gru", "дек"),
+)
+# Windows code pages that are tried on a file that is not UTF-8.
+CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gbk", "cp932", "cp949", "big5")

@@ -1,0 +1,73 @@
+"""Time read_table against pandas.read_csv on large generated files.
+
+pandas.read_csv leaves the times as text and checks nothing, so it is a floor, not a rival.
+"""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mfcca_xr.io.tables import read_table
+
+LAYOUTS = {
+    "bars": ["Open", "High", "Low", "Close", "Volume"],
+    "wide": [f"S{number}" for number in range(100)],
+    "narrow": ["Close"],
+}
+CELLS_PER_BLOCK = 200_000
+
+
+def write_prices(path: Path, columns: list[str], megabytes: float) -> int:
+    """Write a price a second until the file has the given size; return the number of rows."""
+    generator = np.random.default_rng(0)
+    step = CELLS_PER_BLOCK // len(columns)
+    # Formatting numbers is slow, so every block repeats the same ones under new times.
+    prices = pd.DataFrame(generator.lognormal(5, 0.1, (step, len(columns))))
+    cells = prices.to_csv(header=False, index=False, float_format="%.4f").splitlines()
+    rows = 0
+    with path.open("w") as file:
+        file.write(",".join(["Date", *columns]) + "\n")
+        while file.tell() < megabytes * 1e6:
+            stamps = np.datetime64("2020-01-01T00:00:00") + np.arange(rows, rows + step)
+            lines = zip(stamps.astype(str).tolist(), cells, strict=True)
+            file.writelines(f"{stamp},{row}\n" for stamp, row in lines)
+            rows += step
+    return rows
+
+
+def best_seconds(read: Callable[[Path], object], path: Path, repeats: int) -> float:
+    durations = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        read(path)
+        durations.append(time.perf_counter() - start)
+    return min(durations)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--megabytes", type=float, default=500)
+    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--layouts", nargs="+", choices=LAYOUTS, default=list(LAYOUTS))
+    arguments = parser.parse_args()
+
+    print(f"{'layout':8}{'MB':>6}{'rows':>12}{'read_csv':>11}{'read_table':>12}{'ratio':>7}")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "prices.csv"
+        for layout in arguments.layouts:
+            rows = write_prices(path, LAYOUTS[layout], arguments.megabytes)
+            theirs = best_seconds(pd.read_csv, path, arguments.repeats)
+            ours = best_seconds(read_table, path, arguments.repeats)
+            print(
+                f"{layout:8}{path.stat().st_size / 1e6:6.0f}{rows:12,}"
+                f"{theirs:9.2f} s{ours:10.2f} s{ours / theirs:7.2f}"
+            )
+
+
+if __name__ == "__main__":
+    main()
