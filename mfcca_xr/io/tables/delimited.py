@@ -15,9 +15,10 @@ import pandas as pd
 from mfcca_xr.errors import InputError
 from mfcca_xr.io.tables.cells import decimal_mark, kind
 from mfcca_xr.io.tables.header import split_header
+from mfcca_xr.io.tables.iso_stamps import parse_stamps, stamp_template
 from mfcca_xr.io.tables.options import ReadOptions, counted
 from mfcca_xr.io.tables.table import SAMPLE_ROWS, Header, Table
-from mfcca_xr.io.tables.unpacking import to_utf8, unpack
+from mfcca_xr.io.tables.unpacking import read_bytes, to_utf8, unpack
 from mfcca_xr.io.tables.vocabulary import MISSING, tidy
 
 _SPACES = " "
@@ -31,7 +32,8 @@ _MISSING_SPELLINGS |= {"NaN"}
 
 
 def open_delimited(path: Path, options: ReadOptions) -> Table:
-    data, notes = to_utf8(unpack(path), options.encoding)
+    stored = read_bytes(path)
+    data, notes = to_utf8(unpack(stored), options.encoding)
     if re.search(rb"\r[^\n]", data[:_SAMPLE_BYTES]):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
     if re.match(rb"\s*(?:<!doctype|<html|<\?xml|[{\[]\s*[\"{\[])", data, re.IGNORECASE):
@@ -51,7 +53,11 @@ def open_delimited(path: Path, options: ReadOptions) -> Table:
         header = Header(names=names, notes=header.notes)
     header.notes.extend(notes)
     offset = sum(map(len, islice(io.BytesIO(data), first_line)))
-    body = _Body(data, offset, first_line, separator, sample, options.decimal)
+    # pandas can read a path, but not a buffer, on several cores. Quotes can upset its count of
+    # the lines to skip.
+    as_stored = data is stored and path.is_file() and b'"' not in data[:offset]
+    source = path if as_stored else None
+    body = _Body(data, source, offset, first_line, separator, sample, options.decimal)
     return Table(
         header=header, sample=sample, load=body.load, locate=body.locate, separator=separator
     )
@@ -149,6 +155,7 @@ class _Body:
     """The text from the first data row on."""
 
     data: bytes
+    path: Path | None  # set if the file holds exactly `data`
     offset: int
     first_line: int
     separator: str
@@ -162,19 +169,26 @@ class _Body:
             or decimal_mark(chain.from_iterable(self.sample))
             or ("." if self.separator in (",", _SPACES) else None)
         )
-        if decimal is None or decimal == self.separator:
-            return self._read(labels + numbers, [], ".")
         # pandas drops thousands marks wherever they stand, so that 1.5 would become 15. It is
         # given plain numbers only; the other columns are left as text for the strict parser.
-        plain = re.compile(rf"[-+\deE{decimal}]*")
-        typed = [
-            i
-            for i in numbers
-            if all(plain.fullmatch(cell) or cell in _MISSING_SPELLINGS for cell in self.sample[i])
-        ]
-        frame = self._read(labels + sorted(set(numbers) - set(typed)), typed, decimal)
-        if untyped := [i for i in typed if frame[i].dtype.kind not in "iuf"]:
-            frame[untyped] = self._read(untyped, [], decimal)[untyped]
+        if decimal is None or decimal == self.separator:
+            typed, decimal = [], "."
+        else:
+            typed = [i for i in numbers if _are_plain_numbers(self.sample[i], decimal)]
+        templates = {i: template for i in labels if (template := stamp_template(self.sample[i]))}
+        dtypes: dict[int, Any] = {i: str for i in labels + numbers if i not in typed}
+        dtypes.update({i: f"S{len(template)}" for i, template in templates.items()})
+        frame = self._read(dtypes, typed, decimal)
+
+        # Where the sample promised too much, the column is read again as text.
+        irregular = [i for i in typed if frame[i].dtype.kind not in "iuf"]
+        for i, template in templates.items():
+            if (stamps := parse_stamps(frame[i].to_numpy(), template)) is None:
+                irregular.append(i)
+            else:
+                frame[i] = stamps
+        if irregular:
+            frame[irregular] = self._read(dict.fromkeys(irregular, str), [], decimal)
         return frame
 
     def locate(self, row: int) -> str:
@@ -189,24 +203,26 @@ class _Body:
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         return _records(map(bytes.decode, self._stream()), self.separator)
 
-    def _read(self, text: list[int], numbers: list[int], decimal: str) -> pd.DataFrame:
+    def _read(self, text: dict[int, Any], numbers: list[int], decimal: str) -> pd.DataFrame:
         width = len(self.sample)
         # With `usecols` pandas accepts rows that have too many cells, and so shifted values. We
         # read one byte of each unwanted column instead, and of one more that must stay empty.
         trailing = max(len(cells) for _, cells in islice(self._rows(), _FEWEST_SAMPLE_ROWS))
         columns = range(max(width, trailing) + 1)
         dtypes: dict[Hashable, Any] = dict.fromkeys(set(columns) - set(numbers), "S1")
-        dtypes.update(dict.fromkeys(text, str))
+        dtypes.update(text.items())
         # Between spaces an empty cell can only come from a short row, so it has to be seen.
         missing = _MISSING_SPELLINGS - {""} if self.separator == _SPACES else _MISSING_SPELLINGS
         na_values: dict[Any, list[str]] = {i: list(missing) for i in numbers}
         try:
             with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
                 frame = pd.read_csv(
-                    self._stream(),
+                    self.path or self._stream(),
+                    skiprows=self.first_line if self.path else 0,
+                    compression=None,
                     sep=r"\s+" if self.separator == _SPACES else self.separator,
                     header=None,
-                    names=columns,
+                    names=list(columns),
                     index_col=False,
                     dtype=dtypes,
                     decimal=decimal,
@@ -223,7 +239,7 @@ class _Body:
         too_long = any((frame[i].to_numpy() != b"").any() for i in columns[width:])
         if too_long or (self.separator == _SPACES and _has_empty(frame[width - 1])):
             self._require_even_rows()
-        return frame[text + numbers]
+        return frame[[*text, *numbers]]
 
     def _require_even_rows(self) -> None:
         width = len(self.sample)
@@ -235,6 +251,11 @@ class _Body:
                     f"but the table has {counted(width, 'column')}; write NaN for a missing "
                     "value, and put quotes around a cell that contains the separator"
                 )
+
+
+def _are_plain_numbers(cells: list[str], decimal: str) -> bool:
+    plain = re.compile(rf"[-+\deE{decimal}]*")
+    return all(plain.fullmatch(cell) or cell in _MISSING_SPELLINGS for cell in cells)
 
 
 def _has_empty(cells: pd.Series) -> bool:

@@ -128,11 +128,18 @@ def _time_column(
         return _find_column(table, options.time_column, "time_column")[0]
     dates = [i for i in kinds if kinds[i] == "date"]
     numbers = [i for i in kinds if kinds[i] == "number" and _holds_times(table, i, is_long)]
+    numbers.sort(key=lambda i: _doubt_as_time(table, i))
     clocks = [i for i in kinds if kinds[i] == "clock"]
     # A column called 'Date' that we cannot read must raise an error, not be passed over.
     unreadable = [i for i in _named(table, kinds, words.TIME) if kinds[i] in ("text", "missing")]
     named = _named(table, dates, words.PERHAPS_TIME)
     return next(iter(named + dates + numbers + clocks + unreadable), None)
+
+
+def _doubt_as_time(table: Table, column: int) -> tuple[bool, bool]:
+    """Trade numbers can be as large as epoch times, but lack the name and go up by one."""
+    is_named = not words.PERHAPS_TIME.isdisjoint(fold(table.name(column)).split())
+    return not is_named, bool((np.abs(np.diff(_sample_numbers(table, column))) == 1).all())
 
 
 def _holds_times(table: Table, column: int, is_long: bool) -> bool:

@@ -132,7 +132,10 @@ def _load_rows(table: Table, layout: Layout, notes: list[str]) -> pd.DataFrame:
     frame = table.load([i for i in labels if i not in counts], counts + numbers)
     if time is None:
         return frame
-    undated = frame[(frame[time].isna() | frame[time].isin([""])).to_numpy()]
+    is_undated = frame[time].isna()
+    if frame[time].dtype.kind == "O":
+        is_undated |= frame[time] == ""
+    undated = frame[is_undated]
     if len(undated):
         is_empty = undated.map(lambda cell: pd.isna(cell) or kind(str(cell)) == "missing")
         frame = frame.drop(undated.index[is_empty[layout.values].all(axis=1)])

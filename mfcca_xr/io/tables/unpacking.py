@@ -24,10 +24,13 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def unpack(path: Path) -> bytes:
-    """The file's content. Compression is known by its signature, whatever the file is called."""
+def read_bytes(path: Path) -> bytes:
     require_size(path.stat().st_size)
-    data = path.read_bytes()
+    return path.read_bytes()
+
+
+def unpack(data: bytes) -> bytes:
+    """A file's content. Compression is known by its signature, whatever the file is called."""
     try:
         if data.startswith(b"\x1f\x8b"):
             data = _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(data)))

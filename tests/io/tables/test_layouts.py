@@ -145,3 +145,10 @@ def test_equal_names_are_told_apart_by_file_or_folder(write):
     assert list(series(read_table(paths))) == ["x:A", "x:B", "y:A", "y:B", "us:p", "de:p"]
     with pytest.raises(InputError, match="list each file once"):
         read_table(paths[:1] * 2)
+
+
+@pytest.mark.parametrize(("header", "column"), [("", "column2"), ("id,price,time\n", None)])
+def test_trade_numbers_are_not_taken_for_epoch_times(read, header, column):
+    rows = "1500000000,1.5,1700000000000\n1500000001,2.5,1700000000250\n"
+    trades = read(header + rows, column=column, trades=True)
+    assert np.diff(trades["time"]) == np.timedelta64(250, "ms")

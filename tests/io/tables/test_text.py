@@ -191,3 +191,14 @@ def test_any_edit_gives_a_panel_or_an_input_error(read, text, position, removed,
         panel = read(text[:position] + inserted + text[position + removed :])
         assert panel.dtype == np.float64
         assert panel.indexes["time"].is_monotonic_increasing
+
+
+def test_file_large_enough_for_pandas_to_read_in_parallel(read):
+    stamps = np.datetime64("2024-01-01T00:00:00") + np.arange(60_000)
+    rows = [f"{stamp},{i}.5,{'x' * 80}" for i, stamp in enumerate(stamps.astype(str))]
+    panel = read("\n".join(["Title", "Date,Close,Remark", *rows]))
+    np.testing.assert_array_equal(panel["time"], stamps)
+    np.testing.assert_array_equal(panel[0], np.arange(60_000) + 0.5)
+    rows[40_000] = rows[40_000].replace(".5", ",5")
+    with pytest.raises(InputError, match="line 40003 has 4 cells"):
+        read("\n".join(["Title", "Date,Close,Remark", *rows]))

@@ -136,3 +136,24 @@ def test_period_includes_both_ends(read, period, expected):
 def test_bad_period_is_refused(read, start, message):
     with pytest.raises(InputError, match=message):
         read(table("2024-01-30", "2024-01-31"), start=start)
+
+
+@pytest.mark.parametrize("unit", ["D", "m", "s", "ms", "ns"])
+def test_iso_stamps_of_every_precision(read, unit):
+    nanoseconds = np.random.default_rng(0).integers(-(2**62), 2**62, 9000)
+    stamps = np.unique(nanoseconds.astype("datetime64[ns]").astype(f"datetime64[{unit}]"))
+    np.testing.assert_array_equal(read(table(*stamps))["time"], stamps)
+
+
+@pytest.mark.parametrize(
+    "flawed", ["2024-02-30 10:00", "2024-02-01 10:60", "2024-02-01 1o:00", "2024-02-01 10:00 x"]
+)
+def test_flawed_stamp_below_the_sample_is_reported(read, flawed):
+    minutes = pd.date_range("2024-01-01", periods=600, freq="min").strftime("%Y-%m-%d %H:%M")
+    with pytest.raises(InputError, match=f"line 602, column 'Date': '{flawed}'"):
+        read(table(*minutes, flawed))
+
+
+def test_longer_stamp_below_the_sample_is_not_cut_short(read):
+    minutes = pd.date_range("2024-01-01", periods=600, freq="min").strftime("%Y-%m-%d %H:%M")
+    assert times(read(table(*minutes, "2024-02-01 10:00:30")))[-1] == "2024-02-01 10:00:30"
