@@ -1,5 +1,8 @@
 """The errors a user can mend. The command line prints them without a traceback."""
 
+import difflib
+from collections.abc import Iterable
+
 
 class InputError(ValueError):
     """An argument or an input file is wrong; the message gives the cause and the remedy."""
@@ -7,3 +10,11 @@ class InputError(ValueError):
 
 class StoreError(InputError):
     """A store cannot be written or opened as asked; the message gives the cause and the remedy."""
+
+
+def suggestion(word: str, known: Iterable[object]) -> str:
+    """A sentence to append to a message about an unknown name, with its leading space."""
+    names = [str(name) for name in known]
+    if nearest := difflib.get_close_matches(word, names, n=1):
+        return f" Did you mean {nearest[0]!r}?"
+    return f" Choose from {', '.join(names[:25])}{', ...' if len(names) > 25 else ''}."

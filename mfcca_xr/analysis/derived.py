@@ -1,0 +1,83 @@
+"""Quantities that follow from a result without going back to the series."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from ..kernel import formulas
+from .arguments import number
+from .schema import describe, named, require
+
+
+def moment(result: xr.Dataset) -> xr.DataArray:
+    """The signed moment before its root is taken: Eq. (3), and at q = 0 Eq. (4) as printed."""
+    return _elementwise(formulas.moment, result, "Fxy", "log_moment", "q")
+
+
+def rho(result: xr.Dataset) -> xr.DataArray:
+    """The q-dependent detrended cross-correlation coefficient, ``m_xy / sqrt(m_xx * m_yy)``.
+
+    At q = 2 it is the DCCA coefficient, and at q = 0 it is ``sign_balance``. For q < 0, a value
+    beyond 1 in size is replaced by its inverse, so that it always lies in [-1, 1].
+
+    References
+    ----------
+    Kwapień, Oświęcimka and Drożdż, Phys. Rev. E 92, 052815 (2015).
+    """
+    return _elementwise(formulas.rho, result, "Fxy", "Fxx", "Fyy", "sign_balance", "q")
+
+
+def _elementwise(formula: Any, result: xr.Dataset, *names: str) -> xr.DataArray:
+    require(result, names, formula.__name__)
+    values = xr.apply_ufunc(
+        formula,
+        *(result[name].variable for name in names),
+        dask="parallelized",
+        output_dtypes=[np.float64],
+    )
+    return named(xr.DataArray(values, result.Fxy.coords), formula.__name__)
+
+
+def spectrum(exponent: xr.DataArray | xr.Dataset, *, tolerance: float = 0.01) -> xr.Dataset:
+    """The singularity spectrum of an exponent e(q), over the q at which it is not NaN.
+
+    Parameters
+    ----------
+    exponent
+        ``lambda_q`` or an ``h`` from `fit`. Given the whole fit, it takes ``lambda_q``, or for one
+        series ``h``, at the q that scale.
+    tolerance
+        By how much e(q) may rise with q before it is flagged.
+
+    Returns
+    -------
+    Dataset
+        ``tau = q e - 1``, ``alpha = dtau/dq`` and ``f = q alpha - tau``; and without q, the
+        ``width`` of alpha and ``is_rising``. No multifractal's exponent rises with q, so where
+        that flag is set the spectrum describes an artefact.
+    """
+    if isinstance(exponent, xr.Dataset):
+        name = "h" if "h" in exponent else "lambda_q"
+        require(exponent, [name, "is_scaling"], "spectrum")
+        exponent = exponent[name].where(exponent.is_scaling)
+    if not isinstance(exponent, xr.DataArray) or len(exponent.indexes.get("q", ())) < 2:
+        raise InputError(
+            "spectrum needs an exponent at two or more labelled q; pass fit(result).lambda_q "
+            "without selecting a q."
+        )
+    if not exponent.indexes["q"].is_monotonic_increasing:
+        exponent = exponent.sortby("q")
+    outputs = xr.apply_ufunc(
+        formulas.spectrum,
+        exponent.chunk(q=-1) if exponent.chunks else exponent,
+        kwargs={"q": exponent.q.values, "tolerance": number("tolerance", tolerance)},
+        input_core_dims=[["q"]],
+        output_core_dims=[["q"], ["q"], ["q"], [], []],
+        output_dtypes=[np.float64] * 4 + [np.bool_],
+        dask="parallelized",
+        keep_attrs=False,
+    )
+    names = ("tau", "alpha", "f", "width", "is_rising")
+    return describe(xr.Dataset(dict(zip(names, outputs, strict=True))))

@@ -1,0 +1,110 @@
+"""Views of a pair below the level of the fluctuation functions: Figs. 12 and 14 of the paper."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..kernel import engine, formulas
+from ..kernel.engine import Options
+from ..kernel.simd import Floats, Integers
+from .arguments import checked_lags, checked_options
+from .pairing import overlap
+from .schema import describe, named, pair_coords, text
+from .series import SeriesLike, as_pair, refuse_infinity
+
+
+def box_covariance(
+    x: SeriesLike,
+    y: SeriesLike,
+    *,
+    s: int,
+    dim: str = "time",
+    lag: int = 0,
+    order: int = 2,
+    method: str = "signed",
+    boxes: str = "forward",
+) -> xr.Dataset:
+    """Eq. (2) in each box of one scale, at one lag; the arguments are `mfcca`'s.
+
+    Returns
+    -------
+    Dataset
+        The detrended covariance ``fxy`` and the variances ``fxx`` and ``fyy`` on
+        ``(..., pair, box)``: 0 where flat, NaN where a value is missing. The coordinate ``start``
+        is the position in x at which each box begins.
+    """
+    x, y = as_pair(x, y, dim, ("pair", "box", "start", "lag", "s"))
+    length = x.sizes[dim]
+    options, lags = checked_options(
+        length, q=2, s=s, lag=lag, order=order, method=method, boxes=boxes
+    )
+    if len(options.scales) > 1 or len(lags) > 1:
+        raise InputError(f"box_covariance takes one s and one lag, not s={s}, lag={lag}.")
+    s, lag = options.scales[0], int(lags[0])
+    starts = engine.box_starts(length - abs(lag), s, boxes) + overlap(length, lag)[0].start
+    names = ("fxy", "fxx", "fyy")
+    result = _per_pair(_boxes, x, y, names, "box", len(starts), lag=lag, options=options)
+    result = result.assign_coords(box=np.arange(len(starts)), start=("box", starts), lag=lag, s=s)
+    return describe(result, order=options.order, method=method, boxes=boxes)
+
+
+def cross_correlation(
+    x: SeriesLike, y: SeriesLike, *, lag: ArrayLike, dim: str = "time"
+) -> xr.DataArray:
+    """Pearson's correlation of ``x[t]`` with ``y[t + lag]``, on ``(..., pair, lag)``.
+
+    Each lag uses the samples that both series have in its overlap. The paper's Fig. 14 is this for
+    ``abs(x)`` and ``abs(y)``, and its tau is ``-lag``.
+    """
+    x, y = as_pair(x, y, dim, ("pair", "lag"))
+    lags = checked_lags(lag, x.sizes[dim], least_overlap=3)
+    name = "cross_correlation"
+    result = _per_pair(_correlations, x, y, (name,), "lag", len(lags), lags=lags)
+    return named(describe(result.assign_coords(lag=lags))[name], name)
+
+
+def _per_pair(
+    function: Callable[..., Any],
+    x: xr.DataArray,
+    y: xr.DataArray,
+    names: tuple[str, ...],
+    new_dim: str,
+    size: int,
+    **settings: Any,
+) -> xr.Dataset:
+    """Map a function of two series, whose results lie along one new dimension."""
+    labels = text([x.name]), text([y.name])
+    outputs = xr.apply_ufunc(
+        function,
+        x,
+        y,
+        kwargs={"names": (str(x.name), str(y.name)), **settings},
+        input_core_dims=[[x.dims[-1]]] * 2,
+        output_core_dims=[[new_dim]] * len(names),
+        output_dtypes=[np.float64] * len(names),
+        vectorize=True,
+        dask="parallelized",
+        dask_gufunc_kwargs={"output_sizes": {new_dim: size}, "allow_rechunk": True},
+        keep_attrs=False,
+    )
+    variables = dict(zip(names, outputs if len(names) > 1 else [outputs], strict=True))
+    result = xr.Dataset(variables).expand_dims("pair", axis=-2)
+    return result.assign_coords(pair_coords(*labels))
+
+
+def _boxes(
+    x: Floats, y: Floats, *, names: tuple[str, str], lag: int, options: Options
+) -> tuple[Floats, ...]:
+    refuse_infinity([x, y], names)
+    x_part, y_part = overlap(len(x), lag)
+    return engine.box_covariances(x[x_part], y[y_part], options)
+
+
+def _correlations(x: Floats, y: Floats, *, names: tuple[str, str], lags: Integers) -> Floats:
+    refuse_infinity([x, y], names)
+    parts = (overlap(len(x), lag) for lag in lags)
+    return np.array([formulas.pearson(x[x_part], y[y_part]) for x_part, y_part in parts])

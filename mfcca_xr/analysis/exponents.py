@@ -1,0 +1,189 @@
+"""`fit`: exponents, the range they hold on, and whether they hold at all."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..kernel import lines
+from ..kernel.simd import Floats
+from ..kernel.verdict import FEWEST_FITTED, Reason, Rule
+from .arguments import count, number, numbers
+from .schema import describe, require
+
+_BY_Q = ("lambda_q", "is_scaling", "reason", "slope", "sign", "h_x", "h_y", "h_xy", "ln_Ar")
+_VARIABLES = (*_BY_Q, "stderr", "r2", "s_min", "s_max")
+_DTYPES = {"is_scaling": np.bool_, "reason": np.int8, "sign": np.int8}
+
+
+def fit(
+    result: xr.Dataset,
+    *,
+    s_range: tuple[float, float] | None = None,
+    min_scales: int = 6,
+    min_span: float = 10.0,
+    min_z: float = 3.0,
+    min_balance: float = 0.95,
+    search_tolerance: tuple[float, float] = (0.04, 1.0),
+    tolerance: tuple[float, float] = (0.12, 2.0),
+    tolerance_per_q: float = 0.1,
+) -> xr.Dataset:
+    """Fit power laws to the fluctuation functions, and say for which q there is one.
+
+    Each pair and lag gets one range of scales, judged at q = 2 or the q nearest to it, and one
+    interval of q around that. Below, M is the number of independent boxes at a scale.
+
+    Parameters
+    ----------
+    result
+        From `mfcca`, `all_pairs` or `mfdfa`. The fit is lazy if this is.
+    s_range
+        The least and greatest scale to fit, both included; by default the widest range that scales.
+    min_scales, min_span
+        A range that is searched for has this many scales, and ``s_max / s_min`` is at least that.
+    min_z
+        ``sign_balance * sqrt(M)`` must reach this on the range's three smallest scales.
+    min_balance
+        For q < 0 to scale, the mean sign of all boxes in the range must reach this in size.
+    search_tolerance
+        ``(a, b)``: on a range that is searched for, ln|Fxy| stays within ``a + b / sqrt(M)`` of a
+        line. If no range does, this is widened in steps, at most to double.
+    tolerance, tolerance_per_q
+        The same, for each q on the range; a grows by the second for each unit by which q differs
+        from 2, up to four units.
+
+    Returns
+    -------
+    Dataset
+        By q: ``lambda_q`` (the ``slope`` where ``is_scaling``, else NaN), ``reason``, ``sign``,
+        ``h_x``, ``h_y``, ``h_xy``, ``ln_Ar``, ``stderr`` and ``r2``. Without q: ``s_min`` and
+        ``s_max``. For one series, ``h`` stands for all the exponents and is never withheld.
+    """
+    is_single = isinstance(result, xr.Dataset) and "F" in result
+    functions = ("F",) * 3 if is_single else ("Fxy", "Fxx", "Fyy")
+    counts = ("n_boxes", "n_flat") if is_single else ("n_boxes", "n_flat", "sign_balance")
+    require(result, dict.fromkeys((*functions, *counts, "q", "s")), "fit")
+    if "s" not in result.dims:
+        raise InputError("fit needs the dimension 's'; narrow the scales with s_range, not .sel.")
+    rule = Rule(
+        count("min_scales", min_scales, least=FEWEST_FITTED),
+        max(number("min_span", min_span), 1.0),
+        0.0 if is_single else number("min_z", min_z),
+        number("min_balance", min_balance),
+        *_two("search_tolerance", search_tolerance),
+        *_two("tolerance", tolerance),
+        number("tolerance_per_q", tolerance_per_q),
+    )
+    bounds = (0.0, math.inf) if s_range is None else _bounds(s_range)
+
+    source = _whole_and_ascending(result[list({*functions, *counts})], functions)
+    outputs = xr.apply_ufunc(
+        _fit_block,
+        *(source[name].variable for name in (*functions, *counts)),
+        kwargs={
+            "q": source.q.values,
+            "s": source.s.values,
+            "bounds": bounds,
+            "rule": rule,
+            "search": s_range is None,
+            "overlap": 2 if source.n_boxes.attrs.get("boxes") == "both" else 1,
+        },
+        input_core_dims=[["s", "q"]] * 3 + [["s"]] * len(counts),
+        output_core_dims=[[] if name.startswith("s_") else ["q"] for name in _VARIABLES],
+        output_dtypes=[_DTYPES.get(name, np.float64) for name in _VARIABLES],
+        dask="parallelized",
+        keep_attrs=False,
+    )
+    coords = {name: c.variable for name, c in source.coords.items() if "s" not in c.dims}
+    fitted = xr.Dataset(dict(zip(_VARIABLES, outputs, strict=True)), coords)
+    if is_single:
+        kept = ["h_x", "is_scaling", "reason", "stderr", "r2", "s_min", "s_max"]
+        fitted = fitted[kept].rename(h_x="h")
+    fitted.variables["reason"].attrs = {
+        "flag_values": [reason.value for reason in Reason],
+        "flag_meanings": " ".join(reason.name.lower() for reason in Reason),
+    }
+    # On a variable as well, since xr.merge keeps only the first Dataset's attributes.
+    settings = fitted.variables["is_scaling"].attrs = {
+        "s_range": "automatic" if s_range is None else [min(b, 2.0**53) for b in bounds],
+        "min_scales": rule.min_scales,
+        "min_span": rule.min_span,
+        "min_z": rule.min_z,
+        "min_balance": rule.min_balance,
+        "search_tolerance": [rule.search_bend, rule.search_noise],
+        "tolerance": [rule.bend, rule.noise],
+        "tolerance_per_q": rule.bend_per_q,
+    }
+    describe(fitted, **result.attrs | settings)
+    return fitted if "q" in result.dims else fitted.isel(q=0)
+
+
+def _two(name: str, value: Any) -> tuple[float, float]:
+    if len(pair := numbers(name, value)) != 2 or (pair < 0).any():
+        raise InputError(f"{name}={value!r} is not allowed; give two numbers, neither negative.")
+    return float(pair[0]), float(pair[1])
+
+
+def _bounds(s_range: Any) -> tuple[float, float]:
+    try:
+        low, high = map(float, s_range)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if isinstance(s_range, str) or not low <= high:
+        raise InputError(f"s_range={s_range!r} is no range; give (low, high), such as (30, 3000).")
+    return low, high
+
+
+def _whole_and_ascending(source: xr.Dataset, functions: tuple[str, ...]) -> xr.Dataset:
+    """Undo what selecting, sorting or rechunking may have done to q and s."""
+    if "q" not in source.dims:
+        expanded = {name: source[name].expand_dims("q") for name in functions}
+        source = source.drop_vars("q").assign(expanded)
+    for dim in ("q", "s"):
+        if not source.indexes[dim].is_monotonic_increasing:
+            source = source.sortby(dim)
+    if any(variable.chunks for variable in source.data_vars.values()):
+        source = source.chunk(q=-1, s=-1).unify_chunks()
+    return source
+
+
+def _fit_block(
+    Fxy: Floats,
+    Fxx: Floats,
+    Fyy: Floats,
+    n_boxes: NDArray[Any],
+    n_flat: NDArray[Any],
+    balance: Floats | float = 1.0,
+    *,
+    q: Floats,
+    s: Floats,
+    bounds: tuple[float, float],
+    rule: Rule,
+    search: bool,
+    overlap: int,
+) -> tuple[NDArray[Any], ...]:
+    batch = np.broadcast_shapes(Fxy.shape[:-2], n_boxes.shape[:-1])
+    inside = slice(np.searchsorted(s, bounds[0]), np.searchsorted(s, bounds[1], side="right"))
+
+    def by_pair(values: Any, *core: int) -> Floats:
+        return np.broadcast_to(values, (*batch, *core)).reshape(math.prod(batch), *core)[:, inside]
+
+    found = lines.exponents(
+        tuple(by_pair(F, len(s), len(q)) for F in (Fxy, Fxx, Fyy)),  # type: ignore[arg-type]
+        by_pair((n_boxes - n_flat) / overlap, len(s)),
+        by_pair(balance, len(s)),
+        q,
+        s[inside],
+        rule,
+        search,
+    )
+    is_scaling = found.reason == Reason.SCALES
+    variables = found._asdict() | {
+        "is_scaling": is_scaling,
+        "lambda_q": np.where(is_scaling, found.slope, np.nan),
+        "h_xy": (found.h_x + found.h_y) / 2,
+    }
+    return tuple(variables[name].reshape(batch + variables[name].shape[1:]) for name in _VARIABLES)

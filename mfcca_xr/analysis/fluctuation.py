@@ -1,0 +1,196 @@
+"""`mfcca` and `mfdfa`: the kernel, mapped over whatever dimensions the series have."""
+
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from ..kernel import engine
+from ..kernel.engine import Options
+from ..kernel.moments import Joint, Marginal
+from ..kernel.simd import Integers
+from . import pairing
+from .arguments import checked_options
+from .schema import RESULT_DIMS, pair_coords, text
+from .series import SeriesLike, as_pair, as_series, refuse_infinity, without_time
+
+_BATCH_SAMPLES = 2**19  # of series analysed together: what stays in cache from scale to scale
+
+
+def mfcca(
+    x: SeriesLike,
+    y: SeriesLike,
+    *,
+    dim: str = "time",
+    q: ArrayLike | None = None,
+    s: ArrayLike | None = None,
+    lag: ArrayLike = 0,
+    order: int = 2,
+    method: str = "signed",
+    boxes: str = "forward",
+) -> xr.Dataset:
+    """Multifractal cross-correlation analysis of two series.
+
+    Parameters
+    ----------
+    x, y
+        Increments, such as returns, on the same times. Other dimensions broadcast, and the result
+        is lazy if either input is. A box with a NaN in either series is left out.
+    dim
+        The name of the time dimension.
+    q
+        Orders of the moment; by default -4 to 4 in steps of 0.2.
+    s
+        Scales, in samples; by default about 24 from 16 to a fifth of the length.
+    lag
+        One or several. A lag k pairs ``x[t]`` with ``y[t + k]``, so x leads if k is positive.
+    order
+        Of the polynomial removed from each box.
+    method
+        ``"signed"`` keeps the sign of each box's covariance. ``"modulus"`` and
+        ``"modulus-pointwise"`` are the older MF-DXA, which finds scaling in independent series too.
+    boxes
+        ``"forward"`` lays boxes from the start; ``"both"`` adds as many from the end.
+
+    Returns
+    -------
+    Dataset
+        ``Fxy``, ``Fxx`` and ``Fyy`` on ``(..., pair, lag, q, s)``, with q and s ascending; and
+        without q, ``n_boxes``, ``n_flat``, ``sign_balance`` and ``log_moment``.
+
+    References
+    ----------
+    Oświęcimka, Drożdż, Forczek, Jadach and Kwapień, Phys. Rev. E 89, 023305 (2014).
+
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> mfcca(x, x + noise, lag=[0, 1]).Fxy.shape
+    (1, 2, 41, 24)
+    """
+    x, y = as_pair(x, y, dim, RESULT_DIMS)
+    length = x.sizes[dim]
+    options, lags = checked_options(
+        length, q=q, s=s, lag=lag, order=order, method=method, boxes=boxes
+    )
+    # The input with more dimensions decides their order: (realization) with (m0, realization).
+    fuller, other = (x, y) if x.ndim >= y.ndim else (y, x)
+    sizes = {name: size for a in (fuller, other) for name, size in a.sizes.items() if name != dim}
+    names = str(x.name), str(y.name)
+    lag_input = xr.Variable("lag", lags)
+    if x.chunks is None and y.chunks is None:
+        pairing.refuse_beyond_memory(math.prod(sizes.values()) * len(lags), options)
+    else:
+        lag_input = lag_input.chunk(pairing.LAGS_PER_CHUNK)
+        x, y = xr.unify_chunks(x, y)
+
+    outputs = xr.apply_ufunc(
+        _joint_block,
+        lag_input,
+        x.variable,
+        y.variable,
+        kwargs={"options": options, "names": names},
+        input_core_dims=[[], [dim], [dim]],
+        **_outputs(Joint._fields, options),
+    )
+    variables = {
+        name: output.set_dims(("pair", *output.dims))
+        for name, output in zip(Joint._fields, outputs, strict=True)
+    }
+    coords: dict[Hashable, Any] = {
+        **x.coords.merge(y.coords).variables,
+        **pair_coords(text(names[:1]), text(names[1:])),
+        "lag": lags,
+    }
+    leading = [*sizes, "pair", "lag"]
+    return pairing.labelled_result(
+        variables, coords, options, leading, method=method, n_samples=length
+    )
+
+
+def mfdfa(
+    x: SeriesLike,
+    *,
+    dim: str = "time",
+    q: ArrayLike | None = None,
+    s: ArrayLike | None = None,
+    order: int = 2,
+    boxes: str = "forward",
+) -> xr.Dataset:
+    """Multifractal detrended fluctuation analysis of one series; the arguments are `mfcca`'s.
+
+    Returns
+    -------
+    Dataset
+        ``F`` on ``(..., q, s)``; and without q, ``n_boxes`` and ``n_flat``. `fit` turns it into
+        the generalised Hurst exponents ``h``.
+    """
+    x = without_time(as_series(x, "x", dim), "x", dim, ("q", "s"))
+    options, _ = checked_options(x.sizes[dim], q=q, s=s, order=order, boxes=boxes)
+    outputs = xr.apply_ufunc(
+        _marginal_block,
+        x.variable,
+        kwargs={"options": options, "name": str(x.name)},
+        input_core_dims=[[dim]],
+        **_outputs(Marginal._fields, options),
+    )
+    variables = dict(zip(Marginal._fields, outputs, strict=True))
+    return pairing.labelled_result(
+        variables, x.coords.variables, options, x.dims[:-1], n_samples=x.sizes[dim]
+    )
+
+
+def _outputs(names: tuple[str, ...], options: Options) -> dict[str, Any]:
+    return {
+        "output_core_dims": [pairing.core_dims(name) for name in names],
+        "output_dtypes": [pairing.dtype(name) for name in names],
+        "dask": "parallelized",
+        "dask_gufunc_kwargs": {"output_sizes": {"s": len(options.scales), "q": len(options.q)}},
+        "keep_attrs": False,
+    }
+
+
+def _rows(block: NDArray[Any], name: str) -> list[NDArray[Any]]:
+    """The series of a block as views: a reshape would copy every window of a rolling view."""
+    rows = [block[index] for index in np.ndindex(block.shape[:-1])]
+    refuse_infinity(rows, [name] * len(rows))
+    return rows
+
+
+def _batches(count: int, length: int) -> list[slice]:
+    size = min(max(_BATCH_SAMPLES // length, 4), 256)
+    return [slice(start, start + size) for start in range(0, count, size)]
+
+
+def _joint_block(
+    lags: Integers, x: NDArray[Any], y: NDArray[Any], *, options: Options, names: tuple[str, str]
+) -> tuple[NDArray[Any], ...]:
+    """One block of `mfcca`. The lags come first, and so have the first axis to themselves."""
+    x_rows, y_rows = _rows(x, names[0]), _rows(y, names[1])
+    rows = x_rows + y_rows
+    left, right = np.broadcast_arrays(
+        np.arange(len(x_rows)).reshape(x.shape[:-1]),
+        np.arange(len(x_rows), len(rows)).reshape(y.shape[:-1]),
+    )
+    shape = np.broadcast_shapes(lags.shape, left.shape)
+    left, right = left.ravel(), right.ravel()
+    joint = engine.empty_joint((lags.size, left.size), options)
+    for k, lag in enumerate(lags.flat):
+        for batch in _batches(left.size, x.shape[-1]):
+            part = Joint(*(values[k, batch] for values in joint))
+            pairing.fill_pairs(rows, left[batch], right[batch], int(lag), options, part)
+    return tuple(values.reshape(shape + values.shape[2:]) for values in joint)
+
+
+def _marginal_block(x: NDArray[Any], *, options: Options, name: str) -> tuple[NDArray[Any], ...]:
+    rows = _rows(x, name)
+    no_pairs, no_joint = np.empty(0, np.int64), engine.empty_joint((0,), options)
+    parts = [
+        engine.fluctuations(rows[batch], no_pairs, no_pairs, options, no_joint)
+        for batch in _batches(len(rows), x.shape[-1])
+    ]
+    joined = [np.concatenate(values) for values in zip(*parts, strict=True)]
+    return tuple(values.reshape(x.shape[:-1] + values.shape[1:]) for values in joined)

@@ -1,0 +1,116 @@
+"""From a value per pair to a square matrix, and from a matrix of rho to its spanning tree."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..kernel.simd import Floats, Integers
+from .schema import select_down_to, text
+
+# These belong to one side of a pair, so the swapped pair's value is not among them.
+_ONE_SIDED = frozenset({"Fxx", "Fyy", "h_x", "h_y"})
+
+
+def to_matrix(values: xr.DataArray) -> xr.DataArray:
+    """Replace the dimension ``pair`` by ``(series_x, series_y)``.
+
+    Swapping x and y reverses the lag, so (B, A) at lag k is filled from (A, B) at lag -k. Select a
+    lag other than 0 afterwards, not before; values with no ``lag`` label count as lag 0. What is
+    not known is NaN, which includes the diagonal, except that of `rho` at lag 0.
+    """
+    needed = ("series_x", "series_y")
+    is_pairwise = isinstance(values, xr.DataArray) and "pair" in values.dims
+    if not is_pairwise or any(name not in values.coords for name in needed):
+        raise InputError(
+            "to_matrix needs one variable that has the dimension 'pair', with series_x and "
+            "series_y beside it; pass for instance rho(result).sel(q=2) or fit(result).lambda_q."
+        )
+    sides = np.stack([text(values[name].values) for name in needed], axis=1)
+    positions, names = pd.factorize(sides.ravel())
+    lags = np.atleast_1d(values.lag.values) if "lag" in values.coords else np.zeros(1, int)
+
+    source = values.variable
+    if "lag" not in source.dims:
+        source = source.set_dims((*source.dims, "lag"))
+    if source.chunks:
+        whole = {"pair": -1, "lag": -1}
+        source = source.chunk(dict.fromkeys(source.dims, "auto") | whole)
+    square = xr.apply_ufunc(
+        _square,
+        source,
+        kwargs={"sides": positions.reshape(-1, 2), "lags": lags, "name": values.name},
+        input_core_dims=[["pair", "lag"]],
+        output_core_dims=[[*needed, "lag"]],
+        output_dtypes=[np.float64],
+        dask="parallelized",
+        dask_gufunc_kwargs={"output_sizes": dict.fromkeys(needed, len(names))},
+    )
+    if "lag" not in values.dims:
+        square = square.isel(lag=0)
+    dims = [name for dim in values.dims for name in (needed if dim == "pair" else [dim])]
+    coords = {name: c.variable for name, c in values.coords.items() if "pair" not in c.dims}
+    coords |= {name: xr.Variable(name, text(names)) for name in needed}
+    return xr.DataArray(square.transpose(*dims), coords, name=values.name, attrs=values.attrs)
+
+
+def _square(values: NDArray[Any], sides: Integers, lags: Integers, name: object) -> Floats:
+    (x, y), count = sides.T, sides.max() + 1
+    square = np.full((*values.shape[:-2], count, count, len(lags)), np.nan)
+    for k, reverse in enumerate(pd.Index(lags).get_indexer(pd.Index(-lags))):
+        if name == "rho" and lags[k] == 0:
+            square[..., range(count), range(count), k] = 1
+        if reverse >= 0 and name not in _ONE_SIDED:
+            square[..., y, x, k] = values[..., reverse]
+        square[..., x, y, k] = values[..., k]
+    return square
+
+
+def as_square(matrix: xr.DataArray | pd.DataFrame, caller: str) -> tuple[Floats, NDArray[Any]]:
+    """The values of one matrix, and the names along both of its sides."""
+    if isinstance(matrix, xr.DataArray):
+        if "pair" in matrix.dims:
+            matrix = to_matrix(matrix)
+        sides = ("series_x", "series_y")
+        if set(sides) <= set(matrix.dims):
+            matrix = select_down_to(matrix, sides, caller).transpose(*sides)
+        if matrix.ndim == 2:
+            matrix = pd.DataFrame(matrix.values, *map(matrix.get_index, matrix.dims))
+    if not isinstance(matrix, pd.DataFrame) or set(matrix.index) != set(matrix.columns):
+        raise InputError(
+            f"{caller} needs a square matrix with the same labels on both sides, such as "
+            "to_matrix(rho(result).sel(lag=0, q=2, s=16))."
+        )
+    return matrix[matrix.index].to_numpy(dtype=np.float64), text(matrix.index)
+
+
+def spanning_tree(matrix: xr.DataArray | pd.DataFrame) -> pd.DataFrame:
+    """The minimum spanning tree of a matrix of rho, under the distance ``sqrt(2 * (1 - rho))``.
+
+    Returns
+    -------
+    DataFrame
+        The edges, shortest first: ``series_x``, ``series_y`` and ``distance``. A NaN pair is never
+        an edge, so a series with nothing but NaN is left out, and groups with nothing but NaN
+        between them are separate trees.
+
+    References
+    ----------
+    Kwapień, Oświęcimka, Forczek and Drożdż, Phys. Rev. E 95, 052313 (2017).
+    """
+    from scipy.sparse.csgraph import minimum_spanning_tree  # slow to import
+
+    rho, names = as_square(matrix, "spanning_tree")
+    if (beyond := rho[abs(rho) > 1 + 1e-9]).size:
+        raise InputError(f"matrix holds {beyond[0]:g}, which is no correlation; pass one of rho.")
+    if (abs(rho - rho.T) > 1e-9).any():
+        raise InputError("matrix is not symmetric, so it gives no distance; select lag=0.")
+    distance = np.sqrt(2 * (1 - np.fmax(rho, rho.T).clip(max=1)))
+    # SciPy reads a weight of zero as no edge. Adding 1 to all of them leaves the tree as it is.
+    tree = minimum_spanning_tree(np.triu(np.nan_to_num(distance + 1), 1))
+    x, y = np.sort(tree.nonzero(), axis=0)
+    edges = pd.DataFrame({"series_x": names[x], "series_y": names[y], "distance": distance[x, y]})
+    return edges.sort_values("distance", kind="stable", ignore_index=True)

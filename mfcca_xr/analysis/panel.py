@@ -1,0 +1,242 @@
+"""`all_pairs`: every pair of a panel, a tile at a time."""
+
+import itertools
+import math
+import operator
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
+from dask.typing import Key
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError, suggestion
+from ..kernel import engine
+from ..kernel.engine import Options
+from ..kernel.moments import Joint
+from ..kernel.simd import Integers
+from . import graphs, pairing, tiles
+from .arguments import checked_options
+from .schema import RESULT_DIMS, pair_coords, text
+from .series import as_series, refuse_infinity, without_time
+
+_CHUNK_SAMPLES = 2**23  # a larger chunk of the panel is split, so that a task need not hold it all
+_TASK_PAIRS = 2048  # over all the panels that one task takes together
+
+
+def all_pairs(
+    panel: xr.DataArray | pd.DataFrame | ArrayLike,
+    *,
+    dim: str = "time",
+    series: str = "series",
+    pairs: Iterable[tuple[Hashable, Hashable]] | None = None,
+    q: ArrayLike | None = None,
+    s: ArrayLike | None = None,
+    lag: ArrayLike = 0,
+    order: int = 2,
+    method: str = "signed",
+    boxes: str = "forward",
+) -> xr.Dataset:
+    """`mfcca` for every pair of series in a panel, equal to it bit for bit and much faster.
+
+    Parameters
+    ----------
+    panel
+        A DataArray, a DataFrame with a column per series, or a matrix with a row per series. Other
+        dimensions are kept. Series may start late or end early, as NaN.
+    dim, series
+        The names of the time dimension, and of the one that lists the series.
+    pairs
+        Only these ``(x, y)`` labels, in this order. By default each unordered pair once, with the
+        earlier series as x, in an order that depends on the number of series alone.
+    q, s, lag, order, method, boxes
+        As in `mfcca`.
+
+    Returns
+    -------
+    Dataset
+        As from `mfcca`, and lazy if the panel is. `to_matrix` makes a variable square.
+    """
+    panel = as_series(panel, "panel", dim, batch_dim=series)
+    if series not in panel.dims:
+        raise InputError(
+            f"panel has no dimension {series!r}, only {panel.dims}; name the one that lists the "
+            "series with series=."
+        )
+    names = text(panel.get_index(series))
+    left, right = _pair_positions(names, pairs)
+    panel = without_time(panel, "panel", dim, set(RESULT_DIMS) - {series})
+    panel = panel.transpose(..., series, dim)
+    length = panel.sizes[dim]
+    options, lags = checked_options(
+        length, q=q, s=s, lag=lag, order=order, method=method, boxes=boxes
+    )
+
+    if panel.chunks is None:
+        pairing.refuse_beyond_memory(math.prod(panel.shape[:-2]) * len(left) * len(lags), options)
+        outputs: Sequence[Any] = _in_memory(panel.values, left, right, lags, options)
+    else:
+        outputs = _lazily(panel.data, names, left, right, lags, options)
+
+    extra = panel.dims[:-2]
+    variables = {
+        name: xr.Variable((*extra, "lag", "pair", *pairing.core_dims(name)), output)
+        for name, output in zip(Joint._fields, outputs, strict=True)
+    }
+    coords: dict[Hashable, Any] = {
+        **{name: c.variable for name, c in panel.coords.items() if series not in c.dims},
+        **pair_coords(names[left], names[right]),
+        "lag": lags,
+    }
+    leading = [*extra, "pair", "lag"]
+    return pairing.labelled_result(
+        variables, coords, options, leading, method=method, n_samples=length
+    )
+
+
+def _pair_positions(
+    names: NDArray[np.object_], pairs: Iterable[tuple[Hashable, Hashable]] | None
+) -> tuple[Integers, Integers]:
+    index = pd.Index(names)
+    if index.has_duplicates:
+        raise InputError(
+            f"The panel has two series named {index[index.duplicated()][0]!r}; rename or drop one."
+        )
+    if pairs is None:
+        if len(names) < 2:
+            raise InputError("panel has a single series; pass at least two, or use mfdfa.")
+        return tiles.every_pair(len(names))
+
+    chosen = list(pairs)
+    if not chosen or any(isinstance(p, str) or np.shape(p) != (2,) for p in chosen):
+        raise InputError(f"pairs={pairs!r:.60} is not a list of pairs; write pairs=[('A', 'B')].")
+    wanted = text(itertools.chain.from_iterable(chosen))
+    positions = index.get_indexer(pd.Index(wanted)).astype(np.int64)
+    if (unknown := wanted[positions < 0]).size:
+        raise InputError(
+            f"pairs names {unknown[0]!r}, which is not in the panel.{suggestion(unknown[0], names)}"
+        )
+    left, right = positions[::2], positions[1::2]
+    if (repeated := pd.Index(left * len(names) + right).duplicated()).any():
+        raise InputError(f"pairs has the duplicate {chosen[repeated.argmax()]}; give each once.")
+    return left, right
+
+
+def _in_memory(
+    panel: NDArray[Any], left: Integers, right: Integers, lags: Integers, options: Options
+) -> Joint:
+    joint = engine.empty_joint((*panel.shape[:-2], len(lags), len(left)), options)
+    runs = tiles.divide(left, right, panel.shape[-1])
+    for index, tile in itertools.product(np.ndindex(panel.shape[:-2]), runs):
+        rows = [panel[index][k] for k in tile.series]
+        for k, lag in enumerate(lags):
+            part = Joint(*(values[index][k, tile.pairs] for values in joint))
+            pairing.fill_pairs(rows, tile.left, tile.right, int(lag), options, part)
+    return joint
+
+
+class _TileTask:
+    """One tile at some lags, as a function of the panel's chunks that hold its series."""
+
+    def __init__(
+        self, tile: tiles.Tile, edges: Integers, names: NDArray[np.object_], options: Options
+    ) -> None:
+        chunk_of = np.searchsorted(edges, tile.series, side="right") - 1
+        self.chunks, argument = np.unique(chunk_of, return_inverse=True)
+        self.rows = np.stack([argument, tile.series - edges[chunk_of]], axis=1)
+        # Narrow integers, as these travel in the graph once for every pair.
+        self.pairs = np.stack([tile.left, tile.right]).astype(np.min_scalar_type(len(tile.series)))
+        self.names, self.options = names[tile.series].tolist(), options
+
+    def __call__(self, lags: Integers, *chunks: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+        left, right = self.pairs.astype(np.int64)
+        batch = chunks[0].shape[:-2]
+        joint = engine.empty_joint((*batch, len(lags), len(left)), self.options)
+        for index in np.ndindex(batch):
+            rows = [chunks[argument][index][row] for argument, row in self.rows]
+            refuse_infinity(rows, self.names)
+            for k, lag in enumerate(lags):
+                part = Joint(*(values[index][k] for values in joint))
+                pairing.fill_pairs(rows, left, right, int(lag), self.options, part)
+        return tuple(joint)
+
+
+def _lazily(
+    panel: da.Array,
+    names: NDArray[np.object_],
+    left: Integers,
+    right: Integers,
+    lags: Integers,
+    options: Options,
+) -> list[da.Array]:
+    """The graph is written out, as `apply_ufunc` cannot give a task just the series it needs."""
+    panel = _bounded_chunks(panel, len(left))
+    runs = tiles.divide(left, right, panel.shape[-1], math.prod(panel.chunksize[:-2]))
+    lags_per_chunk = max(min(_TASK_PAIRS // len(runs[0].left), pairing.LAGS_PER_CHUNK), 1)
+    lag_chunks = np.split(lags, range(lags_per_chunk, len(lags), lags_per_chunk))
+    edges = np.cumsum((0, *panel.chunks[-2]))
+    functions = [_TileTask(tile, edges, names, options) for tile in runs]
+    name = "tile-" + tokenize(panel, left, right, lags, options)
+
+    reads = _private_reads(panel)
+    layer: dict[Key, Task] = {}
+    for index in np.ndindex(*panel.numblocks[:-2], len(lag_chunks), len(runs)):
+        *batch, lag_chunk, tile = index
+        needed = [(panel.name, *batch, int(chunk), 0) for chunk in functions[tile].chunks]
+        inputs = [reads.get(key) or TaskRef(key) for key in needed]
+        layer[name, *index] = Task((name, *index), functions[tile], lag_chunks[lag_chunk], *inputs)
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=[panel])
+    chunks = (*panel.chunks[:-2], tuple(map(len, lag_chunks)), tuple(len(t.left) for t in runs))
+    tuples = da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), object))
+
+    sizes = {"s": len(options.scales), "q": len(options.q)}
+    axes = tuple(f"axis{k}" for k in range(tuples.ndim))
+    return [
+        da.blockwise(
+            operator.getitem,
+            (*axes, *pairing.core_dims(variable)),
+            *(tuples, axes, position, None),
+            new_axes={axis: sizes[axis] for axis in pairing.core_dims(variable)},
+            meta=np.empty(0, pairing.dtype(variable)),
+            token=variable,
+        )
+        for position, variable in enumerate(Joint._fields)
+    ]
+
+
+def _bounded_chunks(panel: da.Array, n_pairs: int) -> da.Array:
+    """Split chunks that would make a task's input or its output too large."""
+    *batch, series, length = panel.chunksize
+    room = max(_CHUNK_SAMPLES // length, 1)
+    series = min(series, room)
+    room = max(min(room // series, _TASK_PAIRS // n_pairs), 1)
+    for axis in reversed(range(len(batch))):
+        batch[axis] = min(batch[axis], room)
+        room //= batch[axis]
+    sizes = (*batch, series, length)
+    smaller = {axis: size for axis, size in enumerate(sizes) if size < panel.chunksize[axis]}
+    return panel.rechunk(smaller, method="tasks") if smaller else panel
+
+
+def _private_reads(panel: da.Array) -> dict[Key, Task]:
+    """For a panel on disk, tasks that let each tile read its own chunks.
+
+    A chunk is needed from the first tile to the last, so sharing the reads would end with the whole
+    panel in memory. They are shared all the same if making one chunk involves making others.
+    """
+    if not any(map(graphs.is_file_source, panel.dask.layers)):
+        return {}
+    graph = panel.dask.to_dict()
+    members = {
+        key: {k: v for k, v in graphs.ancestry(graph, [key]).items() if v}
+        for key in ((panel.name, *index) for index in np.ndindex(panel.numblocks))
+    }
+    if sum(map(len, members.values())) > len(set().union(*members.values())):
+        return {}
+    return {key: graphs.fused(graph, tasks, key) for key, tasks in members.items() if tasks}

@@ -1,0 +1,160 @@
+"""Turn what users pass into labelled series, and check the data."""
+
+from collections.abc import Collection, Hashable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError
+
+SeriesLike: TypeAlias = "xr.DataArray | pd.Series[Any] | ArrayLike"
+
+
+def as_series(data: Any, argument: str, dim: str, *, batch_dim: str = "series") -> xr.DataArray:
+    """Real numbers along `dim`, which is last and in one chunk, named after `argument` if unnamed.
+
+    The columns of a DataFrame, and the rows of an unlabelled matrix, go along `batch_dim`.
+    """
+    array = _labelled(data, argument, dim, batch_dim)
+    if dim not in array.dims:
+        raise InputError(
+            f"{argument} has no dimension {dim!r}, only {array.dims}; name its time axis with dim=."
+        )
+    if array.dtype.kind not in "biuf":
+        kind = {"c": "complex", "M": "date", "m": "duration"}.get(array.dtype.kind, "text or mixed")
+        raise InputError(
+            f"{argument} holds {kind} data (dtype {array.dtype}); pass real numbers, "
+            "for instance through .real, .astype(float) or pd.to_numeric."
+        )
+    if empty := [name for name, size in array.sizes.items() if size == 0 and name != dim]:
+        raise InputError(f"{argument} has nothing along {empty[0]!r}; pass at least one series.")
+    array = array.transpose(..., dim).rename(_name(array, argument))
+    return array.chunk({dim: -1}) if array.chunks and len(array.chunks[-1]) > 1 else array
+
+
+def _labelled(data: Any, argument: str, dim: str, batch_dim: str) -> xr.DataArray:
+    if isinstance(data, xr.DataArray):
+        return data
+    if isinstance(data, xr.Dataset):
+        raise InputError(
+            f"{argument} is a Dataset; pass one of its variables, or all of them as a panel "
+            f"through .to_dataarray({batch_dim!r})."
+        )
+    if isinstance(data, pd.Series):
+        coords = {dim: data.index.to_flat_index()}
+        return xr.DataArray(_numeric(data.to_frame(), argument)[0], coords, [dim], data.name)
+    if isinstance(data, pd.DataFrame):
+        coords = {batch_dim: data.columns.to_flat_index(), dim: data.index.to_flat_index()}
+        return xr.DataArray(_numeric(data, argument), coords, [batch_dim, dim])
+    if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "biuf":
+        data = data.astype(float).filled(np.nan)
+    try:
+        values = data if hasattr(data, "__dask_graph__") else np.asarray(data)
+    except ValueError:
+        raise InputError(f"{argument} has rows of unequal length; pad them with NaN.") from None
+    if values.ndim not in (1, 2):
+        raise InputError(
+            f"{argument} has {values.ndim} unnamed axes; pass a vector, a matrix with time along "
+            "its last axis, or a DataArray whose dimensions are named."
+        )
+    return xr.DataArray(values, dims=[batch_dim, dim][-values.ndim :]).rename(None)
+
+
+def _numeric(frame: pd.DataFrame, argument: str) -> NDArray[np.float64]:
+    for column, dtype in frame.dtypes.items():
+        if dtype.kind not in "biuf":
+            kind = "complex" if dtype.kind == "c" else "text or other"
+            raise InputError(
+                f"{argument} holds {kind} data in {column!r} (dtype {dtype}); pass real numbers, "
+                "for instance through pd.to_numeric, with any dates in the index."
+            )
+    return frame.to_numpy(dtype=np.float64, na_value=np.nan).T
+
+
+def _name(array: xr.DataArray, default: str) -> str:
+    # A series selected from a panel is known by its label, not by the name of the whole panel.
+    if "series" in array.coords and array["series"].ndim == 0:
+        return str(array["series"].item())
+    return default if array.name is None else str(array.name)
+
+
+def as_pair(x: Any, y: Any, dim: str, reserved: Collection[str]) -> tuple[xr.DataArray, ...]:
+    """Two series on the same times, stripped of the labels that cannot reach a result."""
+    x, y = as_series(x, "x", dim), as_series(y, "y", dim)
+    align = "xr.align(x, y, join='inner'), or x.align(y, join='inner') in pandas"
+    if x.sizes[dim] != y.sizes[dim]:
+        raise InputError(
+            f"x and y differ in length along {dim!r}: {x.sizes[dim]} and {y.sizes[dim]}. Cut them "
+            f"to the same times; with time labels, {align}."
+        )
+    for name in [name for name in x.dims if name in y.dims]:
+        are_labelled = name in x.indexes and name in y.indexes
+        if x.sizes[name] != y.sizes[name] or (
+            are_labelled and not x.indexes[name].equals(y.indexes[name])
+        ):
+            raise InputError(
+                f"x and y have different {name} labels{_first_difference(x, y, name)}. Keep the "
+                f"common ones with {align}"
+                + ("." if name == dim else "; or rename one's dimension to get every combination.")
+            )
+    x, y = without_time(x, "x", dim, reserved), without_time(y, "y", dim, reserved)
+    return x, y
+
+
+def _first_difference(x: xr.DataArray, y: xr.DataArray, name: Hashable) -> str:
+    for position, (a, b) in enumerate(zip(x.get_index(name), y.get_index(name), strict=False)):
+        if a != b:
+            return f", first at position {position}: {a} and {b}"
+    return f", {x.sizes[name]} and {y.sizes[name]} of them"
+
+
+def without_time(
+    array: xr.DataArray, argument: str, dim: str, reserved: Collection[str]
+) -> xr.DataArray:
+    """Check what can be checked without computing, then drop the labels along time."""
+    if clash := [name for name in array.dims if name in reserved and name != dim]:
+        raise InputError(
+            f"{argument} has a dimension {clash[0]!r}, a name that the result needs; "
+            f"call it something else with .rename({clash[0]}=...)."
+        )
+    index = array.indexes.get(dim)
+    if isinstance(index, pd.DatetimeIndex) and not index.is_monotonic_increasing:
+        raise InputError(
+            f"The {dim} labels of {argument} are not in ascending order, so lags and boxes would "
+            f"be wrong; sort them with .sortby({dim!r}), or .sort_index() in pandas."
+        )
+    if array.chunks is None:
+        _refuse_infinity_by_label(array)
+    unwanted = [
+        name
+        for name, coord in array.coords.items()
+        if dim in coord.dims or name in reserved or (name == "series" and coord.ndim == 0)
+    ]
+    return array.drop_vars(unwanted) if unwanted else array
+
+
+def _refuse_infinity_by_label(array: xr.DataArray) -> None:
+    is_infinite = np.isinf(array.values)
+    if is_infinite.any():
+        index = np.unravel_index(is_infinite.argmax(), array.shape)
+        place = ", ".join(
+            f"{name}={array.get_index(name)[k]}" for name, k in zip(array.dims, index, strict=True)
+        )
+        raise _infinity_error(f"{array.name} ({place})", int(index[-1]))
+
+
+def refuse_infinity(rows: Sequence[NDArray[Any]], names: Sequence[str]) -> None:
+    """The same check inside a task, as lazy data is first seen there."""
+    for row, name in zip(rows, names, strict=True):
+        if (is_infinite := np.isinf(row)).any():
+            raise _infinity_error(name, int(is_infinite.argmax()))
+
+
+def _infinity_error(series: str, position: int) -> InputError:
+    return InputError(
+        f"Series {series} is infinite at position {position}. Mend that value, or set it to NaN "
+        "to leave its boxes out."
+    )

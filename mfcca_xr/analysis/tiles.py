@@ -1,0 +1,58 @@
+"""The order of a panel's pairs, and its division into tiles: runs of pairs that share series."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernel.simd import Integers
+
+BAND = 64  # fixes the order of pairs in every stored result, so it must never change
+
+_MOST_PAIRS = 2048
+_PAIR_SAMPLES = 2**26  # bounds a tile's box covariances
+_SERIES_SAMPLES = 2**25  # bounds the series that a tile reads
+
+
+class Tile(NamedTuple):
+    """The series that a run of pairs needs, and each pair's two positions among them."""
+
+    pairs: slice
+    series: Integers
+    left: Integers
+    right: Integers
+
+
+def every_pair(count: int) -> tuple[Integers, Integers]:
+    """Each unordered pair once, in an order in which any run of pairs needs few series.
+
+    The x are taken in bands. A band gives its own pairs first, row by row, and then each later
+    series against the whole band. Up to `BAND` series, this is `itertools.combinations`.
+    """
+    left, right = [], []
+    for start in range(0, count, BAND):
+        band, later = np.arange(start, min(start + BAND, count)), np.arange(start + BAND, count)
+        inner_left, inner_right = np.triu_indices(len(band), 1)
+        left += [band[inner_left], np.tile(band, len(later))]
+        right += [band[inner_right], np.repeat(later, len(band))]
+    return np.concatenate(left), np.concatenate(right)
+
+
+def divide(left: Integers, right: Integers, length: int, batch: int = 1) -> list[Tile]:
+    """Tiles of one size, but for the last: a Zarr array's chunks must be regular.
+
+    `batch` is the number of panels, along other dimensions, that one task takes together.
+    """
+    size = max(min(_MOST_PAIRS, _PAIR_SAMPLES // length) // batch, 1)
+    while True:
+        tiles = list(_runs(left, right, size))
+        if size == 1 or max(len(tile.series) for tile in tiles) * length * batch <= _SERIES_SAMPLES:
+            return tiles
+        size //= 2
+
+
+def _runs(left: Integers, right: Integers, size: int) -> Iterator[Tile]:
+    for start in range(0, len(left), size):
+        pairs = slice(start, min(start + size, len(left)))
+        series, position = np.unique(np.append(left[pairs], right[pairs]), return_inverse=True)
+        yield Tile(pairs, series, *np.split(position, 2))

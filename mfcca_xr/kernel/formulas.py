@@ -1,0 +1,77 @@
+"""Closed formulas on the fluctuation functions and their exponents, in plain NumPy."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .simd import Floats
+
+
+@np.errstate(all="ignore")
+def moment(Fxy: Floats, log_moment: Floats, q: Floats) -> Floats:
+    """Undo the root."""
+    return np.where(q == 0, log_moment, np.sign(Fxy) * abs(Fxy) ** q)
+
+
+@np.errstate(all="ignore")
+def rho(Fxy: Floats, Fxx: Floats, Fyy: Floats, sign_balance: Floats, q: Floats) -> Floats:
+    """The ratio of the moments, formed before the power so that no units can overflow it."""
+    ratio = abs(Fxy) / np.sqrt(Fxx) / np.sqrt(Fyy)
+    # For q > 0, only round-off can take the ratio above 1.
+    size = np.minimum(ratio, 1 / ratio) ** abs(q)
+    return np.where(q == 0, sign_balance, np.sign(Fxy) * size)
+
+
+def spectrum(
+    exponent: Floats, q: Floats, tolerance: float
+) -> tuple[Floats, Floats, Floats, Floats, NDArray[np.bool_]]:
+    """tau, alpha, f, the width and whether the exponent rises, along an ascending last axis."""
+    tau = q * exponent - 1
+    alpha = _derivative(tau, q)
+    width = np.fmax.reduce(alpha, axis=-1) - np.fmin.reduce(alpha, axis=-1)
+    is_rising = (exponent - np.fmin.accumulate(exponent, axis=-1) > tolerance).any(axis=-1)
+    return tau, alpha, q * alpha - tau, width, is_rising
+
+
+def _derivative(values: Floats, q: Floats) -> Floats:
+    """As `np.gradient` with second-order edges, where an edge is wherever a NaN is next."""
+    q = np.pad(q.astype(float), 2, constant_values=np.nan)
+    values = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(2, 2)], constant_values=np.nan)
+    step = np.diff(q)
+    slope = np.diff(values) / step
+    bend = np.diff(slope) / (q[2:] - q[:-2])
+    behind, ahead = slope[..., 1:-2], slope[..., 2:-1]
+    best = behind + step[1:-2] * bend[..., 1:-1]
+    forward, backward = ahead - step[2:-1] * bend[..., 2:], behind + step[1:-2] * bend[..., :-2]
+    for estimate in (forward, backward, ahead, behind):
+        best = np.where(np.isnan(best), estimate, best)
+    return best
+
+
+@np.errstate(all="ignore")
+def rank_test(observed: Floats, null: Floats, level: float) -> tuple[Floats, Floats, Floats]:
+    """The two-sided p-value among the draws on the last axis, and their central band."""
+    null = np.sort(null, axis=-1)
+    count = np.sum(~np.isnan(null), axis=-1)
+    # Values that differ by round-off alone are ties, and count against significance.
+    above = np.sum(null >= observed[..., None] - 1e-12, axis=-1)
+    below = np.sum(null <= observed[..., None] + 1e-12, axis=-1)
+    p_value = np.minimum(2 * (1 + np.minimum(above, below)) / (count + 1), 1)
+    p_value = np.where(np.isnan(observed) | (count == 0), np.nan, p_value)
+
+    # The draw beyond which p <= 1 - level, or the outermost one if there are too few for that.
+    rank = np.floor((1 - level) / 2 * (count + 1) + 1e-9).astype(int).clip(min=1)
+    low, high = (
+        np.take_along_axis(null, index[..., None], axis=-1)[..., 0]
+        for index in (rank - 1, count - rank)
+    )
+    shape = p_value.shape
+    return p_value, np.broadcast_to(low, shape).copy(), np.broadcast_to(high, shape).copy()
+
+
+def pearson(x: Floats, y: Floats) -> float:
+    """The correlation over the samples that both have; NaN if either is constant there."""
+    known = ~(np.isnan(x) | np.isnan(y))
+    x, y = (values[known].astype(np.float64) for values in (x, y))
+    if len(x) < 2 or np.ptp(x) == 0 or np.ptp(y) == 0:
+        return np.nan
+    return float(np.corrcoef(x / abs(x).max(), y / abs(y).max())[0, 1])

@@ -1,0 +1,200 @@
+"""Eqs. (3) and (4): from the covariances of the boxes to the fluctuation functions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .elementary import EXP_LIMIT, TINY, exp, log
+from .jit import compiled, inlined
+from .simd import (
+    LANES,
+    WIDE,
+    Floats,
+    Integers,
+    aligned,
+    copysign,
+    fold,
+    full,
+    largest,
+    load,
+    load_wide,
+    padded,
+    store,
+    total,
+    where,
+)
+
+# Rows of the scratch matrices, over q and over boxes.
+_Q, _STEP, _MEAN, _ROOT = range(4)
+_SIGN, _LOG, _MASKED = range(3)
+
+
+class Marginal(NamedTuple):
+    """MFDFA of each series: `F` is (series, s, q), the rest (series, s)."""
+
+    F: Floats
+    n_boxes: Integers
+    n_flat: Integers
+
+
+class Joint(NamedTuple):
+    """MFCCA of each pair: the first three are (pair, s, q), the rest (pair, s)."""
+
+    Fxy: Floats
+    Fxx: Floats
+    Fyy: Floats
+    n_boxes: Integers
+    n_flat: Integers
+    sign_balance: Floats
+    log_moment: Floats
+
+
+def workspace(q: Floats, most_boxes: int) -> tuple[Floats, Floats, Floats]:
+    """The `grid`, `sums` and `scratch` that `fill_scale` needs for ascending `q`."""
+    inner = np.where(q > 0, np.append(0, q[:-1]).clip(min=0), np.append(q[1:], 0).clip(max=0))
+    grid = aligned(4, len(q))
+    grid[:] = 1.0
+    grid[_Q, : len(q)] = q
+    grid[_STEP, : len(q)] = np.round(q - inner, 10)  # from the neighbour nearer to zero
+    return grid, aligned(len(q), LANES), aligned(3, padded(most_boxes, WIDE))
+
+
+@inlined
+def _take_logs(f: Floats, row: int, n: int, scratch: Floats) -> tuple[float, ...]:
+    """Split the boxes into sign(f) and ln|f|, both 0 where flat or missing, and sum them up."""
+    present = live = signs = signed_logs = full(0.0)
+    top = bottom = full(-np.inf)
+    for box in range(0, n + -n % WIDE, LANES):
+        values = load(f, row, box)
+        is_live = abs(values) > TINY
+        sign = where(is_live, copysign(1.0, values), 0.0)
+        logs = where(is_live, log(abs(values)), 0.0)
+        store(scratch, _SIGN, box, sign)
+        store(scratch, _LOG, box, logs)
+        present += where(values == values, 1.0, 0.0)
+        live += abs(sign)
+        signs += sign
+        signed_logs += sign * logs
+        top = where(is_live, where(logs > top, logs, top), top)
+        bottom = where(is_live, where(0.0 - logs > bottom, 0.0 - logs, bottom), bottom)
+    return (
+        total(present),
+        total(live),
+        total(signs),
+        total(signed_logs),
+        largest(top),
+        -largest(bottom),
+    )
+
+
+@inlined
+def _sum_powers(
+    scratch: Floats, n: int, pivot: float, grid: Floats, outward: range, sums: Floats
+) -> None:
+    """Eq. (3): add sign(f) * |f / e**pivot|**(q/2) to `sums`, for the q on one side of zero.
+
+    The pivot is the box that dominates on that side, so no term exceeds 1. Each power is the last
+    one times a ratio, which on an even grid is the same all along and costs a single exp.
+    """
+    for box in range(0, n, WIDE):
+        term = load_wide(scratch, _SIGN, box)
+        half_logs = (load_wide(scratch, _LOG, box) - pivot) * 0.5 * abs(term)
+        ratio, step = term, 0.0
+        for j in outward:
+            if grid[_STEP, j] != step:
+                step = grid[_STEP, j]
+                ratio = exp(half_logs * step)
+            term *= ratio
+            store(sums, j, 0, load(sums, j, 0) + fold(term))
+
+
+@compiled
+def _fluctuation(
+    f: Floats,
+    row: int,
+    n: int,
+    log_unit: float,
+    grid: Floats,
+    sums: Floats,
+    scratch: Floats,
+) -> tuple[float, float, float, float]:
+    """Write F(q) of the `n` boxes in `f[row]` to `grid[_ROOT]`, and return what else is known.
+
+    That is: the boxes present, the flat ones among them, mean(sign f), and Eq. (4) as printed.
+    """
+    n_q = len(sums)
+    present, live, signs, signed_logs, top, bottom = _take_logs(f, row, n, scratch)
+    if live == 0:
+        for j in range(0, n_q, LANES):
+            store(grid, _ROOT, j, full(np.nan))
+        return present, present, np.nan, np.nan
+
+    negative = zero = 0
+    for j in range(n_q):
+        store(sums, j, 0, full(0.0))
+        negative += int(grid[_Q, j] < 0)
+        zero += int(grid[_Q, j] == 0)
+    _sum_powers(scratch, n, bottom, grid, range(negative - 1, -1, -1), sums)
+    _sum_powers(scratch, n, top, grid, range(negative + zero, n_q), sums)
+    for j in range(n_q):
+        grid[_MEAN, j] = total(load(sums, j, 0))
+
+    # Eq. (4) with the 1/2 that it lacks in print, and over sum(sign f) to free it of units.
+    log_at_zero = signed_logs / signs / 2
+    for j in range(0, n_q, LANES):
+        q = load(grid, _Q, j)
+        mean = load(grid, _MEAN, j) * where(q > 0.0, 1 / present, 1 / live)
+        log_root = log(abs(mean)) / q + where(q > 0.0, top / 2, bottom / 2)
+        log_root = where(q == 0.0, log_at_zero, log_root) + log_unit
+        mean = where(q == 0.0, signs, mean)
+        root = where(abs(log_root) > EXP_LIMIT, np.nan, copysign(exp(log_root), mean))
+        store(grid, _ROOT, j, where(mean == 0.0, where(q > 0.0, 0.0, np.nan), root))
+    return present, present - live, signs / live, (signed_logs + 2 * log_unit * signs) / live
+
+
+@inlined
+def _copy(source: Floats, target: Floats) -> None:
+    for j in range(len(target)):
+        target[j] = source[j]
+
+
+@compiled
+def fill_scale(
+    k: int,
+    n: int,
+    variances: Floats,
+    covariances: Floats,
+    left: Integers,
+    right: Integers,
+    log_units: Floats,
+    work: tuple[Floats, Floats, Floats],
+    marginal: Marginal,
+    joint: Joint,
+) -> None:
+    """Fill scale `k` of both results from its `n` boxes, as `boxes.fill_boxes` left them."""
+    grid, sums, scratch = work
+    for row in range(len(variances)):
+        counts = _fluctuation(variances, row, n, log_units[row], grid, sums, scratch)
+        marginal.n_boxes[row, k], marginal.n_flat[row, k], _, _ = counts
+        _copy(grid[_ROOT], marginal.F[row, k])
+
+    for pair in range(len(left)):
+        log_unit = (log_units[left[pair]] + log_units[right[pair]]) / 2
+        (
+            joint.n_boxes[pair, k],
+            joint.n_flat[pair, k],
+            joint.sign_balance[pair, k],
+            joint.log_moment[pair, k],
+        ) = _fluctuation(covariances, pair, n, log_unit, grid, sums, scratch)
+        _copy(grid[_ROOT], joint.Fxy[pair, k])
+
+        for row, own in ((left[pair], joint.Fxx), (right[pair], joint.Fyy)):
+            if marginal.n_boxes[row, k] == joint.n_boxes[pair, k]:
+                _copy(marginal.F[row, k], own[pair, k])
+                continue
+            # The other series misses boxes that this one has: leave them out here too.
+            for box in range(0, n + -n % WIDE, LANES):
+                f = load(covariances, pair, box)
+                store(scratch, _MASKED, box, where(f == f, load(variances, row, box), f))
+            _fluctuation(scratch, np.int64(_MASKED), n, log_units[row], grid, sums, scratch)
+            _copy(grid[_ROOT], own[pair, k])

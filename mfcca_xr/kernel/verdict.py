@@ -1,0 +1,163 @@
+"""Find the range of scales on which Fxy is a power law, and the q for which it is one there.
+
+Everything here is about one pair at one lag. The rule is explained in docs/reading-results.md.
+"""
+
+import enum
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .jit import inlined
+from .simd import Floats, Integers
+
+
+class Reason(enum.IntEnum):
+    """Why a q does not scale. Stores hold these numbers, so they never change."""
+
+    SCALES = 0
+    SIGN_CHANGES = 1
+    NOT_SIGNIFICANT = 2
+    NOT_A_STRAIGHT_LINE = 3
+    TOO_FEW_SCALES = 4
+    OUTSIDE_INTERVAL = 5
+    NO_DATA = 6
+
+
+class Rule(NamedTuple):
+    """The thresholds; see `fit` for their meaning."""
+
+    min_scales: int
+    min_span: float
+    min_z: float
+    min_balance: float
+    search_bend: float
+    search_noise: float
+    bend: float
+    noise: float
+    bend_per_q: float
+
+
+FEWEST_FITTED = 3  # two points always lie on a line
+_FEWEST_BOXES = 4  # below this, a scale is too noisy to be drawn into a range
+_TESTED_SCALES = 3
+_SLACKS = (1.0, 1.25, 1.5, 1.75, 2.0)  # factors on the search tolerance, tried in turn
+
+# Rows of the table of evidence, which has a column for each scale. All are for the anchor q.
+EVIDENCE = LOG_S, LOG_F, SIGN, BOXES, NOISE, Z = range(6)
+
+
+@inlined
+def is_significant(evidence: Floats, first: int, min_z: float) -> bool:
+    """The sign test, on the smallest scales of a range, since they have the most boxes."""
+    tested = 0
+    for k in range(first, evidence.shape[1]):
+        if tested < _TESTED_SCALES and evidence[BOXES, k] > 0:
+            tested += 1
+            if min_z > 0 and not evidence[Z, k] * evidence[SIGN, first] >= min_z:
+                return False
+    return True
+
+
+@inlined
+def is_one_signed(evidence: Floats, known: Integers, min_balance: float) -> bool:
+    """Whether nearly all boxes agree in sign, as q < 0 needs.
+
+    Otherwise the covariances pass through zero, and those nearest to it, which carry a negative
+    moment, are there by chance and have either sign.
+    """
+    signs = boxes = 0.0
+    for k in known:
+        signs += evidence[Z, k] / evidence[NOISE, k]
+        boxes += evidence[BOXES, k]
+    return abs(signs) >= (min_balance - 1e-12) * boxes
+
+
+@inlined
+def _is_straight(evidence: Floats, first: int, end: int, rule: Rule, slack: float) -> bool:
+    sx = sy = sxx = sxy = 0.0
+    for k in range(first, end):
+        x, y = evidence[LOG_S, k] - evidence[LOG_S, first], evidence[LOG_F, k]
+        sx, sy, sxx, sxy = sx + x, sy + y, sxx + x * x, sxy + x * y
+    n = end - first
+    slope = (n * sxy - sx * sy) / (n * sxx - sx * sx)
+    intercept = (sy - slope * sx) / n - slope * evidence[LOG_S, first]
+    for k in range(first, end):
+        distance = abs(evidence[LOG_F, k] - intercept - slope * evidence[LOG_S, k])
+        if distance > slack * (rule.search_bend + rule.search_noise * evidence[NOISE, k]):
+            return False
+    return True
+
+
+@inlined
+def _is_wide(evidence: Floats, first: int, end: int, rule: Rule, beyond: float) -> bool:
+    """Whether a run is wide enough for the rule, and wider in ln s than `beyond`."""
+    if end - first < rule.min_scales:
+        return False
+    span = evidence[LOG_S, end - 1] - evidence[LOG_S, first]
+    return bool(span > max(math.log(rule.min_span) - 1e-9, beyond + 1e-9))
+
+
+@inlined
+def find_range(evidence: Floats, rule: Rule) -> tuple[int, int, Reason]:
+    """The range as (first, end), or (0, 0) and the reason why there is none."""
+    for slack in _SLACKS:
+        first, end, reason = _widest_run(evidence, rule, slack)
+        if reason != Reason.NOT_A_STRAIGHT_LINE:
+            break
+    return first, end, reason
+
+
+@inlined
+def _widest_run(evidence: Floats, rule: Rule, slack: float) -> tuple[int, int, Reason]:
+    """The widest run of scales that passes, or the last hurdle that any run reached."""
+    n = evidence.shape[1]
+    best_first = best_end = 0
+    best_span, reason = 0.0, Reason.TOO_FEW_SCALES
+    for first in range(n):
+        usable = first
+        while usable < n and evidence[BOXES, usable] >= _FEWEST_BOXES:
+            usable += 1
+        if not _is_wide(evidence, first, usable, rule, best_span):
+            continue
+        if reason == Reason.TOO_FEW_SCALES:
+            reason = Reason.SIGN_CHANGES
+
+        end = first
+        while end < usable and evidence[SIGN, end] * evidence[SIGN, first] > 0:
+            end += 1
+        if not _is_wide(evidence, first, end, rule, best_span):
+            continue
+        if reason == Reason.SIGN_CHANGES:
+            reason = Reason.NOT_SIGNIFICANT
+
+        if not is_significant(evidence, first, rule.min_z):
+            continue
+        reason = Reason.NOT_A_STRAIGHT_LINE
+
+        while _is_wide(evidence, first, end, rule, best_span):
+            if _is_straight(evidence, first, end, rule, slack):
+                best_first, best_end = first, end
+                best_span = evidence[LOG_S, end - 1] - evidence[LOG_S, first]
+            end -= 1
+    return best_first, best_end, Reason.SCALES if best_end else reason
+
+
+@inlined
+def allowed_bend(q: float, rule: Rule) -> float:
+    """Away from q = 2, extreme boxes or the root 1/q add a scatter that more boxes do not calm."""
+    return rule.bend + rule.bend_per_q * min(abs(q - 2), 4.0)
+
+
+@inlined
+def keep_one_interval(reasons: NDArray[np.int8], signs: NDArray[np.int8], anchor: int) -> None:
+    """Of the q that pass by themselves, keep those that join on to the anchor with its sign."""
+    for outward in (range(anchor, len(reasons), 1), range(anchor, -1, -1)):
+        is_joined = True
+        for j in outward:
+            passes = reasons[j] == Reason.SCALES.value
+            is_joined = is_joined and passes and signs[j] == signs[anchor]
+            if passes and not is_joined:
+                reasons[j] = Reason.OUTSIDE_INTERVAL.value

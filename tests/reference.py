@@ -1,0 +1,82 @@
+"""The paper's equations, written as literally and as slowly as possible.
+
+It shares nothing with the package: one profile for the whole series, a polynomial fit per box, and
+plain powers. Extended precision keeps its own round-off out of the comparison.
+"""
+
+import numpy as np
+
+
+def residuals(series, s, order, boxes):
+    """Eq. (1) and the fit in each box: one row per box, NaN where the box misses a value."""
+    series = np.asarray(series, dtype=np.longdouble)
+    known = ~np.isnan(series)
+    mean = series[known].mean() if known.any() else 0
+    profile = np.cumsum(np.where(known, series - mean, 0))
+    count = len(series) // s
+    starts = [nu * s for nu in range(count)]
+    if boxes == "both":
+        starts += [len(series) - (nu + 1) * s for nu in range(count)]
+    design = np.polynomial.legendre.legvander(np.linspace(np.longdouble(-1), 1, s), order)
+    least_squares = np.linalg.pinv(design.astype(float))
+    rows = []
+    for start in starts:
+        box = profile[start : start + s]
+        for _ in range(2):  # the second fit removes what the float64 inverse left of the trend
+            box = box - design @ (least_squares @ box)
+        if not known[start : start + s].all():
+            box = box * np.nan
+        elif np.ptp(series[start + 1 : start + s]) == 0:
+            box = box * 0
+        rows.append(box)
+    return np.array(rows)
+
+
+def moment(f, q):
+    """Eq. (3), and Eq. (4) as printed."""
+    live = f[f != 0]
+    if len(live) == 0:
+        return np.nan
+    if q == 0:
+        return np.mean(np.sign(live) * np.log(abs(live)))
+    return np.sum(np.sign(live) * abs(live) ** (q / 2)) / len(f if q > 0 else live)
+
+
+def fluctuation(f, q):
+    m = moment(f, q)
+    if q != 0:
+        return np.sign(m) * abs(m) ** (1 / np.longdouble(q))
+    signs = np.sign(f[f != 0])
+    return np.sign(signs.sum()) * np.exp(m / signs.mean() / 2) if signs.sum() else np.nan
+
+
+def box_covariances(x, y, s, lag=0, order=2, method="signed", boxes="forward"):
+    """Eq. (2) for x with y, x with x and y with y, in the boxes that both series have."""
+    times = [t for t in range(len(x)) if 0 <= t + lag < len(y)]
+    rx = residuals(np.asarray(x)[times], s, order, boxes)
+    ry = residuals(np.asarray(y)[np.add(times, lag)], s, order, boxes)
+    fxy = np.mean(abs(rx * ry) if method == "modulus-pointwise" else rx * ry, axis=1)
+    fxy = abs(fxy) if method == "modulus" else fxy
+    both = ~np.isnan(fxy)
+    return fxy[both], np.mean(rx * rx, axis=1)[both], np.mean(ry * ry, axis=1)[both]
+
+
+def mfcca(x, y, q, scales, **options):
+    """The variables of a result for one pair and lag, on (q, s), and how far each sum cancels."""
+    columns = []
+    for s in scales:
+        fxy, fxx, fyy = box_covariances(x, y, s, **options)
+        signs = np.sign(fxy[fxy != 0])
+        columns.append(
+            {
+                "Fxy": [fluctuation(fxy, k) for k in q],
+                "Fxx": [fluctuation(fxx, k) for k in q],
+                "Fyy": [fluctuation(fyy, k) for k in q],
+                "moment": [moment(fxy, k) for k in q],
+                "unsigned_moment": [moment(abs(fxy), k) for k in q],
+                "n_boxes": len(fxy),
+                "n_flat": len(fxy) - len(signs),
+                "sign_balance": signs.mean() if len(signs) else np.nan,
+            }
+        )
+    return {name: np.array([c[name] for c in columns], dtype=float).T for name in columns[0]}
