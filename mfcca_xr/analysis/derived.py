@@ -8,7 +8,8 @@ import xarray as xr
 from ..errors import InputError
 from ..kernel import formulas
 from .arguments import number
-from .schema import describe, named, require
+from .graphs import rechunked
+from .schema import describe, labels_of, require
 
 
 def moment(result: xr.Dataset) -> xr.DataArray:
@@ -29,15 +30,17 @@ def rho(result: xr.Dataset) -> xr.DataArray:
     return _elementwise(formulas.rho, result, "Fxy", "Fxx", "Fyy", "sign_balance", "q")
 
 
-def _elementwise(formula: Any, result: xr.Dataset, *names: str) -> xr.DataArray:
-    require(result, names, formula.__name__)
+def _elementwise(formula: Any, result: xr.Dataset, *needed: str) -> xr.DataArray:
+    name = formula.__name__
+    require(result, needed, name)
     values = xr.apply_ufunc(
         formula,
-        *(result[name].variable for name in names),
+        *(result.variables[key] for key in needed),
         dask="parallelized",
         output_dtypes=[np.float64],
+        keep_attrs=False,
     )
-    return named(xr.DataArray(values, result.Fxy.coords), formula.__name__)
+    return describe(labels_of(result).assign({name: values}))[name]
 
 
 def spectrum(exponent: xr.DataArray | xr.Dataset, *, tolerance: float = 0.01) -> xr.Dataset:
@@ -71,7 +74,7 @@ def spectrum(exponent: xr.DataArray | xr.Dataset, *, tolerance: float = 0.01) ->
         exponent = exponent.sortby("q")
     outputs = xr.apply_ufunc(
         formulas.spectrum,
-        exponent.chunk(q=-1) if exponent.chunks else exponent,
+        rechunked(exponent.variable, {"q": -1}) if exponent.chunks else exponent.variable,
         kwargs={"q": exponent.q.values, "tolerance": number("tolerance", tolerance)},
         input_core_dims=[["q"]],
         output_core_dims=[["q"], ["q"], ["q"], [], []],
@@ -80,4 +83,4 @@ def spectrum(exponent: xr.DataArray | xr.Dataset, *, tolerance: float = 0.01) ->
         keep_attrs=False,
     )
     names = ("tau", "alpha", "f", "width", "is_rising")
-    return describe(xr.Dataset(dict(zip(names, outputs, strict=True))))
+    return describe(labels_of(exponent).assign(dict(zip(names, outputs, strict=True))))

@@ -13,7 +13,7 @@ from ..kernel.engine import Options
 from ..kernel.simd import Floats, Integers
 from .arguments import checked_lags, checked_options
 from .pairing import overlap
-from .schema import describe, named, pair_coords, text
+from .schema import describe, pair_coords, text
 from .series import SeriesLike, as_pair, refuse_infinity
 
 
@@ -64,7 +64,7 @@ def cross_correlation(
     lags = checked_lags(lag, x.sizes[dim], least_overlap=3)
     name = "cross_correlation"
     result = _per_pair(_correlations, x, y, (name,), "lag", len(lags), lags=lags)
-    return named(describe(result.assign_coords(lag=lags))[name], name)
+    return describe(result.assign_coords(lag=lags))[name]
 
 
 def _per_pair(

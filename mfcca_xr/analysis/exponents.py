@@ -12,7 +12,8 @@ from ..kernel import lines
 from ..kernel.simd import Floats
 from ..kernel.verdict import FEWEST_FITTED, Reason, Rule
 from .arguments import count, number, numbers
-from .schema import describe, require
+from .graphs import rechunked
+from .schema import describe, labels_of, require
 
 _BY_Q = ("lambda_q", "is_scaling", "reason", "slope", "sign", "h_x", "h_y", "h_xy", "ln_Ar")
 _VARIABLES = (*_BY_Q, "stderr", "r2", "s_min", "s_max")
@@ -82,23 +83,23 @@ def fit(
     source = _whole_and_ascending(result[list({*functions, *counts})], functions)
     outputs = xr.apply_ufunc(
         _fit_block,
-        *(source[name].variable for name in (*functions, *counts)),
+        *(source.variables[name] for name in functions),
+        box_copies(result),
+        *(source.variables[name] for name in counts),
         kwargs={
             "q": source.q.values,
             "s": source.s.values,
             "bounds": bounds,
             "rule": rule,
             "search": s_range is None,
-            "overlap": 2 if source.n_boxes.attrs.get("boxes") == "both" else 1,
         },
-        input_core_dims=[["s", "q"]] * 3 + [["s"]] * len(counts),
+        input_core_dims=[["s", "q"]] * 3 + [[]] + [["s"]] * len(counts),
         output_core_dims=[[] if name.startswith("s_") else ["q"] for name in _VARIABLES],
         output_dtypes=[_DTYPES.get(name, np.float64) for name in _VARIABLES],
         dask="parallelized",
         keep_attrs=False,
     )
-    coords = {name: c.variable for name, c in source.coords.items() if "s" not in c.dims}
-    fitted = xr.Dataset(dict(zip(_VARIABLES, outputs, strict=True)), coords)
+    fitted = labels_of(source, "s").assign(dict(zip(_VARIABLES, outputs, strict=True)))
     if is_single:
         kept = ["h_x", "is_scaling", "reason", "stderr", "r2", "s_min", "s_max"]
         fitted = fitted[kept].rename(h_x="h")
@@ -119,6 +120,13 @@ def fit(
     }
     describe(fitted, **result.attrs | settings)
     return fitted if "q" in result.dims else fitted.isel(q=0)
+
+
+def box_copies(result: xr.Dataset) -> xr.Variable:
+    """How many times over the boxes cover the series: twice if they are laid from both ends."""
+    # A study that sweeps the layout has it as a coordinate.
+    layout = result.coords.get("boxes", xr.DataArray(result.n_boxes.attrs.get("boxes", "forward")))
+    return xr.Variable(layout.dims, np.where(layout.values == "both", 2, 1))
 
 
 def _two(name: str, value: Any) -> tuple[float, float]:
@@ -146,7 +154,8 @@ def _whole_and_ascending(source: xr.Dataset, functions: tuple[str, ...]) -> xr.D
         if not source.indexes[dim].is_monotonic_increasing:
             source = source.sortby(dim)
     if any(variable.chunks for variable in source.data_vars.values()):
-        source = source.chunk(q=-1, s=-1).unify_chunks()
+        data = source.drop_vars(list(source.coords))  # the labels stay in memory
+        source = source.assign(rechunked(data, {"q": -1, "s": -1}).unify_chunks().variables)
     return source
 
 
@@ -154,6 +163,7 @@ def _fit_block(
     Fxy: Floats,
     Fxx: Floats,
     Fyy: Floats,
+    copies: NDArray[Any],
     n_boxes: NDArray[Any],
     n_flat: NDArray[Any],
     balance: Floats | float = 1.0,
@@ -163,7 +173,6 @@ def _fit_block(
     bounds: tuple[float, float],
     rule: Rule,
     search: bool,
-    overlap: int,
 ) -> tuple[NDArray[Any], ...]:
     batch = np.broadcast_shapes(Fxy.shape[:-2], n_boxes.shape[:-1])
     inside = slice(np.searchsorted(s, bounds[0]), np.searchsorted(s, bounds[1], side="right"))
@@ -173,7 +182,7 @@ def _fit_block(
 
     found = lines.exponents(
         tuple(by_pair(F, len(s), len(q)) for F in (Fxy, Fxx, Fyy)),  # type: ignore[arg-type]
-        by_pair((n_boxes - n_flat) / overlap, len(s)),
+        by_pair((n_boxes - n_flat) / np.expand_dims(copies, -1), len(s)),
         by_pair(balance, len(s)),
         q,
         s[inside],

@@ -1,7 +1,6 @@
 """`mfcca` and `mfdfa`: the kernel, mapped over whatever dimensions the series have."""
 
 import math
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..kernel.moments import Joint, Marginal
 from ..kernel.simd import Integers
 from . import pairing
 from .arguments import checked_options
-from .schema import RESULT_DIMS, pair_coords, text
+from .schema import RESULT_DIMS, labels_of, pair_coords, text
 from .series import SeriesLike, as_pair, as_series, refuse_infinity, without_time
 
 _BATCH_SAMPLES = 2**19  # of series analysed together: what stays in cache from scale to scale
@@ -100,14 +99,16 @@ def mfcca(
         name: output.set_dims(("pair", *output.dims))
         for name, output in zip(Joint._fields, outputs, strict=True)
     }
-    coords: dict[Hashable, Any] = {
-        **x.coords.merge(y.coords).variables,
-        **pair_coords(text(names[:1]), text(names[1:])),
-        "lag": lags,
-    }
+    coords = {**pair_coords(text(names[:1]), text(names[1:])), "lag": lags}
     leading = [*sizes, "pair", "lag"]
     return pairing.labelled_result(
-        variables, coords, options, leading, method=method, n_samples=length
+        variables,
+        x.coords.merge(y.coords),
+        coords,
+        options,
+        leading,
+        method=method,
+        n_samples=length,
     )
 
 
@@ -139,7 +140,7 @@ def mfdfa(
     )
     variables = dict(zip(Marginal._fields, outputs, strict=True))
     return pairing.labelled_result(
-        variables, x.coords.variables, options, x.dims[:-1], n_samples=x.sizes[dim]
+        variables, labels_of(x), {}, options, x.dims[:-1], n_samples=x.sizes[dim]
     )
 
 

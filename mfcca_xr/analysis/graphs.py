@@ -1,13 +1,17 @@
-"""Run a part of a Dask graph as a single task."""
+"""Small tools for Dask graphs."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
 
+import dask
+import xarray as xr
 from dask.core import get, get_dependencies
 from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 
 Graph: TypeAlias = Mapping[Key, Any]
+Chunkable = TypeVar("Chunkable", xr.Dataset, xr.DataArray, xr.Variable)
 
 
 def ancestry(graph: Graph, keys: Iterable[Key]) -> dict[Key, set[Key]]:
@@ -33,9 +37,28 @@ class _Subgraph:
         self.tasks, self.inputs, self.output = tasks, inputs, output
 
     def __call__(self, *values: Any) -> Any:
-        return get(dict(self.tasks), self.output, cache=dict(zip(self.inputs, values, strict=True)))
+        known = dict(zip(self.inputs, values, strict=True))
+        return get(dict(self.tasks), [self.output], cache=known)[0]
+
+
+def fused_keys(task: Any) -> Iterator[Key]:
+    """The keys that `fused` has hidden among a task's arguments."""
+    for argument in task.args if isinstance(task, Task) else ():
+        if isinstance(argument, Task) and isinstance(argument.func, _Subgraph):
+            yield from argument.func.tasks
+
+
+def rechunked(data: Chunkable, chunks: Mapping[Any, Any]) -> Chunkable:
+    """`data.chunk(chunks)`, with a graph that does not depend on whether a cluster is running."""
+    with dask.config.set({"array.rechunk.method": "tasks"}):
+        return data.chunk(chunks)
 
 
 def is_file_source(key: Key) -> bool:
     """Whether this holds an array that is opened but not read, as xarray and Dask name those."""
     return isinstance(key, str) and key.startswith("original-")
+
+
+def unique_name(prefix: str) -> str:
+    """A name for tasks that must run again even if a cluster has run their like before."""
+    return f"{prefix}-{uuid.uuid4().hex}"

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..kernel.simd import Floats, Integers
+from .graphs import rechunked
 from .schema import select_down_to, text
 
 # These belong to one side of a pair, so the swapped pair's value is not among them.
@@ -38,7 +39,7 @@ def to_matrix(values: xr.DataArray) -> xr.DataArray:
         source = source.set_dims((*source.dims, "lag"))
     if source.chunks:
         whole = {"pair": -1, "lag": -1}
-        source = source.chunk(dict.fromkeys(source.dims, "auto") | whole)
+        source = rechunked(source, dict.fromkeys(source.dims, "auto") | whole)
     square = xr.apply_ufunc(
         _square,
         source,

@@ -58,17 +58,22 @@ def refuse_beyond_memory(n_pairs: int, options: Options) -> None:
 
 def labelled_result(
     variables: Mapping[str, xr.Variable],
-    coords: Mapping[Hashable, Any],
+    inherited: xr.Dataset,
+    coords: Mapping[str, Any],
     options: Options,
     leading: Sequence[Hashable],
     **attrs: Any,
 ) -> xr.Dataset:
-    """The Dataset that users see, on `(*leading, q, s)`."""
+    """The Dataset that users see, on `(*leading, q, s)`, with the labels of its inputs too."""
     ordered = {
         name: variable.transpose(*leading, "q", "s", missing_dims="ignore")
         for name, variable in variables.items()
     }
     # `fit` must know when boxes overlap, and a variable's attributes outlast a Dataset's.
     ordered["n_boxes"].attrs["boxes"] = options.boxes
-    result = xr.Dataset(ordered, {**coords, "q": list(options.q), "s": list(options.scales)})
+    result = xr.Dataset(
+        ordered, {**coords, "q": np.array(options.q), "s": np.array(options.scales)}
+    )
+    if inherited.coords:
+        result = result.assign_coords(inherited.coords)
     return describe(result, order=options.order, boxes=options.boxes, **attrs)

@@ -23,7 +23,7 @@ from ..kernel.moments import Joint
 from ..kernel.simd import Integers
 from . import graphs, pairing, tiles
 from .arguments import checked_options
-from .schema import RESULT_DIMS, pair_coords, text
+from .schema import RESULT_DIMS, labels_of, pair_coords, text
 from .series import as_series, refuse_infinity, without_time
 
 _CHUNK_SAMPLES = 2**23  # a larger chunk of the panel is split, so that a task need not hold it all
@@ -89,14 +89,16 @@ def all_pairs(
         name: xr.Variable((*extra, "lag", "pair", *pairing.core_dims(name)), output)
         for name, output in zip(Joint._fields, outputs, strict=True)
     }
-    coords: dict[Hashable, Any] = {
-        **{name: c.variable for name, c in panel.coords.items() if series not in c.dims},
-        **pair_coords(names[left], names[right]),
-        "lag": lags,
-    }
+    coords = {**pair_coords(names[left], names[right]), "lag": lags}
     leading = [*extra, "pair", "lag"]
     return pairing.labelled_result(
-        variables, coords, options, leading, method=method, n_samples=length
+        variables,
+        labels_of(panel, series),
+        coords,
+        options,
+        leading,
+        method=method,
+        n_samples=length,
     )
 
 

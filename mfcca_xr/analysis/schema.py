@@ -30,10 +30,10 @@ LONG_NAMES = {
     "sign_balance": "mean sign of the box covariances",
     "log_moment": "mean of sign(f) ln|f| over the boxes",
     # fit
-    "slope": "slope of ln|Fxy| on ln s",
+    "lambda_q": "cross-correlation exponent",
     "is_scaling": "whether Fxy is a significant power law",
     "reason": "why Fxy is no power law",
-    "lambda_q": "cross-correlation exponent",
+    "slope": "slope of ln|Fxy| on ln s",
     "sign": "sign of Fxy over the range",
     "h_x": "generalised Hurst exponent of x",
     "h_y": "generalised Hurst exponent of y",
@@ -71,11 +71,12 @@ def describe(result: xr.Dataset, **attrs: Any) -> xr.Dataset:
     return result
 
 
-def named(values: xr.DataArray, name: str) -> xr.DataArray:
-    """A result of one variable, without the name and attributes of what it came from."""
-    values = values.rename(name)
-    values.attrs = {"long_name": LONG_NAMES[name]}
-    return values
+def labels_of(data: xr.Dataset | xr.DataArray, *without: Hashable) -> xr.Dataset:
+    """The coordinates alone, for a new result to be assigned to, less those along some dimensions.
+
+    They are not copied: `xr.merge` warns of labels that are equal without being the same.
+    """
+    return data.coords.to_dataset().drop_dims(without, errors="ignore")
 
 
 def text(labels: Iterable[Hashable]) -> NDArray[np.object_]:

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
+from .graphs import rechunked
 
 SeriesLike: TypeAlias = "xr.DataArray | pd.Series[Any] | ArrayLike"
 
@@ -32,7 +33,7 @@ def as_series(data: Any, argument: str, dim: str, *, batch_dim: str = "series") 
     if empty := [name for name, size in array.sizes.items() if size == 0 and name != dim]:
         raise InputError(f"{argument} has nothing along {empty[0]!r}; pass at least one series.")
     array = array.transpose(..., dim).rename(_name(array, argument))
-    return array.chunk({dim: -1}) if array.chunks and len(array.chunks[-1]) > 1 else array
+    return rechunked(array, {dim: -1}) if array.chunks and len(array.chunks[-1]) > 1 else array
 
 
 def _labelled(data: Any, argument: str, dim: str, batch_dim: str) -> xr.DataArray:

@@ -14,6 +14,7 @@ from ..kernel.simd import Floats, Integers
 from .arguments import choice, count, number
 from .derived import rho
 from .fluctuation import mfcca
+from .graphs import rechunked
 from .schema import RESULT_DIMS, describe
 from .series import SeriesLike, as_pair, as_series, refuse_infinity, without_time
 
@@ -118,10 +119,10 @@ def significance(
     drawn = surrogates(y, kind=kind, n=n, seed=seed, dim=dim)
     result = mfcca(x, y, dim=dim, **options)
     observed = rho(result)
-    null = rho(mfcca(x, drawn, dim=dim, **options)).variable.chunk({"surrogate": -1})
+    null = rechunked(rho(mfcca(x, drawn, dim=dim, **options)).variable, {"surrogate": -1})
     outputs = xr.apply_ufunc(
         formulas.rank_test,
-        observed.variable.chunk({name: null.chunksizes[name] for name in observed.dims}),
+        rechunked(observed.variable, {name: null.chunksizes[name] for name in observed.dims}),
         null,
         kwargs={"level": level},
         input_core_dims=[[], ["surrogate"]],

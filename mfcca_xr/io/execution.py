@@ -1,0 +1,79 @@
+"""Run a plan on whichever Dask scheduler is current, a wave of blocks at a time.
+
+Waves keep the graph, and so the client's memory and the time to the first block, independent of
+the size of the job.
+"""
+
+import sys
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import dask.base
+import dask.threaded
+
+from ..errors import StoreError
+from .blocks import Plan
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+WAVE = 256
+
+
+def current_scheduler() -> Callable[..., Any]:
+    """The function that `.compute()` would use."""
+    get: Callable[..., Any] = dask.base.get_scheduler() or dask.threaded.get
+    return get
+
+
+def run(
+    plan: Plan, blocks: Sequence[int], get: Callable[..., Any], advance: Callable[[], None]
+) -> None:
+    """Write the blocks, calling `advance` as each one is finished."""
+    owner = getattr(get, "__self__", None)
+    if "distributed" in sys.modules and isinstance(owner, sys.modules["distributed"].Client):
+        _run_on_cluster(plan, blocks, owner, advance)
+        return
+
+    def after_task(key: Any, *_: Any) -> None:
+        if isinstance(key, tuple) and key[0] == plan.name:
+            advance()
+
+    for wave in _waves(plan, blocks, WAVE):
+        get(*plan.tasks(wave), callbacks=[(None, None, None, after_task, None)])
+
+
+def _waves(plan: Plan, blocks: Sequence[int], size: int) -> list[Sequence[int]]:
+    size = size if plan.is_divisible else max(len(blocks), 1)
+    return [blocks[start : start + size] for start in range(0, len(blocks), size)]
+
+
+def _run_on_cluster(
+    plan: Plan, blocks: Sequence[int], client: "Client", advance: Callable[[], None]
+) -> None:
+    from distributed import KilledWorker, as_completed
+
+    # A worker that has just died is the scheduler's business, and no reason to give up.
+    for answer in client.run(plan.target.confirm, on_error="return").values():
+        if isinstance(answer, StoreError):
+            raise answer
+
+    size = max(WAVE, 4 * sum(client.nthreads().values()))
+    waves = _waves(plan, blocks, size)[::-1]
+    pending = as_completed(loop=client.loop)
+    try:
+        while waves or not pending.is_empty():
+            if waves and pending.count() < size:
+                pending.update(client.get(*plan.tasks(waves.pop()), sync=False))
+            finished = next(pending)
+            if finished.status != "finished":
+                finished.result()  # raises, or waits if a dying worker took the news with it
+            finished.release()  # or the block would be written again should its worker die
+            advance()
+    except KilledWorker as error:
+        raise StoreError(
+            "One block has ended every worker that tried it, most likely for lack of memory. Give "
+            "the workers more and run the job again; it resumes."
+        ) from error
+    finally:
+        client.cancel(list(pending.futures))

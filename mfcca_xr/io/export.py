@@ -1,0 +1,103 @@
+"""A result as a tidy table, in CSV or Parquet, written a slice at a time."""
+
+import contextlib
+import math
+import os
+from collections.abc import Hashable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import InputError
+from ..kernel.verdict import Reason
+
+_ROWS_AT_ONCE = 250_000
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@contextlib.contextmanager
+def new_file(path: Path, overwrite: bool) -> Iterator[Path]:
+    """A scratch path that becomes `path` on success, so that a failure leaves no half file."""
+    if path.is_dir() or (path.exists() and not overwrite):
+        remedy = "name a file" if path.is_dir() else "choose another name, or add --overwrite"
+        raise InputError(f"{path} already exists; {remedy}.")
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error}. Choose another place.") from error
+
+
+def export_table(result: xr.Dataset, path: Path, overwrite: bool) -> int:
+    """Write a row for each combination of labels, and return the number of rows."""
+    writers = {".csv": _write_csv, ".parquet": _write_parquet}
+    if path.suffix.lower() not in writers:
+        raise InputError(f"Cannot tell the format of {path}; end its name in .csv or .parquet.")
+    by_size = sorted(result.data_vars.values(), key=lambda variable: -variable.ndim)
+    dims = list(dict.fromkeys(dim for variable in by_size for dim in variable.dims))
+    positions = {dim: result[dim].values for dim in dims if dim not in result.coords}
+    with new_file(path, overwrite) as scratch:
+        writers[path.suffix.lower()](_frames(result.assign_coords(positions), dims, dims), scratch)
+    return math.prod(result.sizes[dim] for dim in dims)
+
+
+def _frames(
+    result: xr.Dataset, dims: Sequence[Hashable], uncut: Sequence[Hashable]
+) -> Iterator[pd.DataFrame]:
+    if (rows := math.prod(result.sizes[dim] for dim in dims)) <= _ROWS_AT_ONCE:
+        yield _frame(result.compute(), dims)
+        return
+    size = result.sizes[uncut[0]]
+    step = max(_ROWS_AT_ONCE * size // rows, 1)
+    for start in range(0, size, step):
+        yield from _frames(result.isel({uncut[0]: slice(start, start + step)}), dims, uncut[1:])
+
+
+def _frame(result: xr.Dataset, dims: Sequence[Hashable]) -> pd.DataFrame:
+    sizes = {dim: result.sizes[dim] for dim in dims}
+    labels = [name for dim in dims for name in (dim, *result.coords) if result[name].dims == (dim,)]
+    columns = {
+        name: result.variables[name].set_dims(sizes).values.ravel()
+        for name in (*labels, *result.data_vars)
+    }
+    if "reason" in columns:
+        columns["reason"] = np.array([r.name.lower() for r in Reason], object)[columns["reason"]]
+    return pd.DataFrame(columns)
+
+
+def _as_text(value: object) -> object:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    is_formula = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{value}" if is_formula else value
+
+
+def _write_csv(frames: Iterator[pd.DataFrame], path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for number, frame in enumerate(frames):
+            for name in [name for name in frame if frame[name].dtype.kind in "OT"]:
+                frame[name] = frame[name].map({v: _as_text(v) for v in frame[name].unique()})
+            frame.rename(columns=_as_text).to_csv(file, index=False, header=number == 0)
+
+
+def _write_parquet(frames: Iterator[pd.DataFrame], path: Path) -> None:
+    try:
+        import pyarrow
+        import pyarrow.parquet
+    except ImportError:
+        raise InputError(
+            'Parquet needs the extra "parquet": run pip install ".[parquet]" in the project\'s '
+            "folder, or export to .csv."
+        ) from None
+    tables = (pyarrow.Table.from_pandas(frame, preserve_index=False) for frame in frames)
+    first = next(tables)
+    with pyarrow.parquet.ParquetWriter(path, first.schema) as writer:
+        writer.write_table(first)
+        for table in tables:
+            writer.write_table(table)

@@ -1,0 +1,125 @@
+"""Bring a result into the form in which it is stored: plain metadata, and regular blocks."""
+
+import json
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+from zarr.codecs import ZstdCodec
+
+from ..analysis.graphs import rechunked
+from ..errors import StoreError
+
+_BLOCK_BYTES = 2**25  # of the largest variable, when a result in memory is cut into blocks
+
+
+def storable(obj: xr.Dataset | xr.DataArray | pd.DataFrame) -> xr.Dataset:
+    """A copy whose labels are loaded, and whose lazy variables share one regular grid of blocks."""
+    result = _as_dataset(obj).drop_encoding()
+    stacked = [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]
+    result = result.reset_index(stacked)
+    is_lazy = any(variable.chunks for variable in result.data_vars.values())
+
+    def plain(variable: xr.Variable, is_label: bool) -> xr.Variable:
+        data = variable.data if variable.dtype.kind in "biuf" and not is_label else variable.values
+        if not variable.size or data.dtype.kind in "SUT":
+            data = np.asarray(data).astype(object if data.dtype.kind in "SUT" else data.dtype)
+        return xr.Variable(variable.dims, data, _json_attrs(variable.attrs))
+
+    result = xr.Dataset(
+        {name: plain(result.variables[name], False) for name in result.data_vars},
+        {name: plain(result.variables[name], True) for name in result.coords},
+        _json_attrs({k: v for k, v in result.attrs.items() if not k.startswith("mfcca_xr_")}),
+    )
+    numeric = [k for k, v in result.data_vars.items() if v.dtype.kind in "biuf" and v.size]
+    blocked = xr.Dataset(
+        {k: result.variables[k] for k in numeric if result[k].chunks or not is_lazy}
+    )
+    if is_lazy:
+        blocked = blocked.unify_chunks()
+        sizes = {dim: max(chunks) for dim, chunks in blocked.chunksizes.items()}
+    else:
+        sizes = _block_sizes(blocked)
+    return result.assign(rechunked(blocked, sizes).variables)
+
+
+def _as_dataset(obj: object) -> xr.Dataset:
+    if isinstance(obj, pd.DataFrame):
+        return xr.Dataset.from_dataframe(obj)
+    if isinstance(obj, xr.DataArray):
+        if obj.name is None:
+            raise StoreError("This DataArray has no name to be stored under; call .rename('...').")
+        return obj.to_dataset()
+    if not isinstance(obj, xr.Dataset):
+        raise StoreError(f"Cannot save a {type(obj).__name__}; pass a Dataset or a DataArray.")
+    return obj
+
+
+def _json_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    def simple(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        if isinstance(value, set | frozenset):
+            return sorted(value, key=str)
+        return list(value) if isinstance(value, range) else str(value)
+
+    # NaN and infinity become text, as strict JSON has no such numbers.
+    encoded = json.dumps({str(key): value for key, value in attrs.items()}, default=simple)
+    return dict(json.loads(encoded, parse_constant=str))
+
+
+def _block_sizes(result: xr.Dataset) -> dict[Hashable, int]:
+    sizes = dict(result.sizes)
+    if result.data_vars:
+        largest = max(result.data_vars.values(), key=lambda variable: variable.nbytes)
+        room = _BLOCK_BYTES // largest.dtype.itemsize
+        for dim in reversed(largest.dims):
+            sizes[dim] = max(min(sizes[dim], room), 1)
+            room //= sizes[dim]
+    return sizes
+
+
+def lazy_arrays(result: xr.Dataset) -> dict[str, xr.Variable]:
+    """The variables that are written block by block; the rest go in with the template."""
+    return {str(name): result.variables[name] for name, v in result.data_vars.items() if v.chunks}
+
+
+def block_grid(result: xr.Dataset) -> dict[Hashable, int]:
+    """The number of blocks along each dimension. Blocks are numbered through it in C order."""
+    counts: dict[Hashable, int] = {}
+    for variable in sorted(lazy_arrays(result).values(), key=lambda variable: -variable.ndim):
+        counts |= dict(zip(variable.dims, variable.data.numblocks, strict=True))
+    return counts
+
+
+def block_count(result: xr.Dataset) -> int:
+    """How many units of work there are."""
+    return math.prod(block_grid(result).values())
+
+
+def write_template(result: xr.Dataset, store: Any, attrs: dict[str, Any]) -> None:
+    """Write the metadata and the labels, and none of the blocks."""
+    placeholders, encoding = {}, {}
+    for name, variable in lazy_arrays(result).items():
+        empty = da.empty(variable.shape, dtype=variable.dtype, chunks=-1)
+        placeholders[name] = variable.copy(data=empty)
+        encoding[name] = {
+            "chunks": variable.data.chunksize,
+            "compressors": [ZstdCodec(level=1, checksum=True)],
+        }
+        if variable.dtype.kind == "i" and name != "sign":
+            encoding[name]["fill_value"] = -1  # an unwritten count or reason must not read as 0
+    template = result.assign(placeholders).assign_attrs(attrs)
+    template.to_zarr(
+        store,
+        mode="a",
+        zarr_format=3,
+        encoding=encoding,
+        consolidated=False,
+        compute=False,
+        safe_chunks=False,
+    )

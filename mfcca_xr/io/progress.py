@@ -1,0 +1,77 @@
+"""Show how far a job is: a bar in a terminal or a notebook, and plain lines anywhere else."""
+
+import contextlib
+import datetime
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+Show = Callable[[int, str], None]  # takes the number of blocks done, and a line about them
+
+
+def say(message: str) -> None:
+    """A note for the person watching."""
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def progress_bar(done: int, total: int) -> Iterator[Callable[[], None]]:
+    """Yields the function to call as each further block is finished."""
+    if _in_notebook():
+        display, interval = _notebook_bar, 0.2
+    else:
+        display, interval = (_terminal_bar, 0.0) if sys.stderr.isatty() else (_plain_lines, 2.0)
+    first, start = done, time.monotonic()
+    shown_at = start - interval
+
+    with display(total) as show:
+
+        def advance() -> None:
+            nonlocal done, shown_at
+            done += 1
+            elapsed = time.monotonic() - start
+            if done == total:
+                show(done, f"{done} of {total} blocks, in {_clock(elapsed)}")
+            elif start + elapsed - shown_at >= interval:
+                shown_at = start + elapsed
+                left = elapsed / (done - first) * (total - done)
+                show(done, f"{done} of {total} blocks, {_clock(left)} left")
+
+        show(done, f"{done} of {total} blocks")
+        yield advance
+
+
+def _clock(seconds: float) -> str:
+    return str(datetime.timedelta(seconds=round(seconds)))
+
+
+def _in_notebook() -> bool:
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+
+
+@contextlib.contextmanager
+def _plain_lines(total: int) -> Iterator[Show]:
+    yield lambda done, line: say(line)
+
+
+@contextlib.contextmanager
+def _terminal_bar(total: int) -> Iterator[Show]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress
+
+    with Progress(BarColumn(), "{task.description}", console=Console(stderr=True)) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda done, line: bar.update(task, completed=done, description=line)
+
+
+@contextlib.contextmanager
+def _notebook_bar(total: int) -> Iterator[Show]:
+    """Plain HTML, which needs no widget extension."""
+    display = sys.modules["IPython"].display.display
+    handle = display({"text/plain": ""}, raw=True, display_id=True)
+
+    def show(done: int, line: str) -> None:
+        html = f'<progress value="{done}" max="{total}"></progress> {line}'
+        handle.update({"text/html": html, "text/plain": line}, raw=True)
+
+    yield show
