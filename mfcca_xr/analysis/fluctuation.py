@@ -13,7 +13,7 @@ from ..kernel.moments import Joint, Marginal
 from ..kernel.simd import Integers
 from . import pairing
 from .arguments import checked_options
-from .schema import RESULT_DIMS, labels_of, pair_coords, text
+from .schema import RESULT_DIMS, labels_of, pair_labels, text
 from .series import SeriesLike, as_pair, as_series, refuse_infinity, without_time
 
 _BATCH_SAMPLES = 2**19  # of series analysed together: what stays in cache from scale to scale
@@ -99,14 +99,10 @@ def mfcca(
         name: output.set_dims(("pair", *output.dims))
         for name, output in zip(Joint._fields, outputs, strict=True)
     }
-    coords = {**pair_coords(text(names[:1]), text(names[1:])), "lag": lags}
+    labels = {**pair_labels(text(names[:1]), text(names[1:])), "lag": lags}
     leading = [*sizes, "pair", "lag"]
     return pairing.labelled_result(
-        variables,
-        x.coords.merge(y.coords),
-        coords,
-        options,
-        leading,
+        variables, options, x.coords.merge(y.coords), leading, labels,
         method=method,
         n_samples=length,
     )
@@ -140,7 +136,7 @@ def mfdfa(
     )
     variables = dict(zip(Marginal._fields, outputs, strict=True))
     return pairing.labelled_result(
-        variables, labels_of(x), {}, options, x.dims[:-1], n_samples=x.sizes[dim]
+        variables, options, labels_of(x), x.dims[:-1], {}, n_samples=x.sizes[dim]
     )
 
 

@@ -13,7 +13,7 @@ from ..kernel import engine
 from ..kernel.engine import Options, Rows
 from ..kernel.moments import Joint
 from ..kernel.simd import Integers
-from .schema import describe
+from .schema import coordinates, describe
 
 LAGS_PER_CHUNK = 4
 
@@ -57,23 +57,22 @@ def refuse_beyond_memory(n_pairs: int, options: Options) -> None:
 
 
 def labelled_result(
-    variables: Mapping[str, xr.Variable],
-    inherited: xr.Dataset,
-    coords: Mapping[str, Any],
+    outputs: Mapping[str, xr.Variable],
     options: Options,
-    leading: Sequence[Hashable],
+    inherited: xr.Dataset,
+    dims: Sequence[Hashable],
+    labels: Mapping[str, Any],
     **attrs: Any,
 ) -> xr.Dataset:
-    """The Dataset that users see, on `(*leading, q, s)`, with the labels of its inputs too."""
-    ordered = {
-        name: variable.transpose(*leading, "q", "s", missing_dims="ignore")
-        for name, variable in variables.items()
+    """The Dataset that users see, on `(*dims, q, s)`, with new labels and those of its inputs."""
+    variables = {
+        name: variable.transpose(*dims, "q", "s", missing_dims="ignore")
+        for name, variable in outputs.items()
     }
     # `fit` must know when boxes overlap, and a variable's attributes outlast a Dataset's.
-    ordered["n_boxes"].attrs["boxes"] = options.boxes
-    result = xr.Dataset(
-        ordered, {**coords, "q": np.array(options.q), "s": np.array(options.scales)}
-    )
-    if inherited.coords:
+    variables["n_boxes"].attrs["boxes"] = options.boxes
+    coords = coordinates({**labels, "q": np.array(options.q), "s": np.array(options.scales)})
+    result = xr.Dataset(variables, coords)
+    if inherited.variables:
         result = result.assign_coords(inherited.coords)
     return describe(result, order=options.order, boxes=options.boxes, **attrs)

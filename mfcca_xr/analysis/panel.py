@@ -23,7 +23,7 @@ from ..kernel.moments import Joint
 from ..kernel.simd import Integers
 from . import graphs, pairing, tiles
 from .arguments import checked_options
-from .schema import RESULT_DIMS, labels_of, pair_coords, text
+from .schema import RESULT_DIMS, labels_of, pair_labels, text
 from .series import as_series, refuse_infinity, without_time
 
 _CHUNK_SAMPLES = 2**23  # a larger chunk of the panel is split, so that a task need not hold it all
@@ -89,14 +89,10 @@ def all_pairs(
         name: xr.Variable((*extra, "lag", "pair", *pairing.core_dims(name)), output)
         for name, output in zip(Joint._fields, outputs, strict=True)
     }
-    coords = {**pair_coords(names[left], names[right]), "lag": lags}
+    labels = {**pair_labels(names[left], names[right]), "lag": lags}
     leading = [*extra, "pair", "lag"]
     return pairing.labelled_result(
-        variables,
-        labels_of(panel, series),
-        coords,
-        options,
-        leading,
+        variables, options, labels_of(panel, series), leading, labels,
         method=method,
         n_samples=length,
     )

@@ -3,7 +3,7 @@
 import math
 
 from .jit import inlined
-from .simd import Vector, binary_exponent, fma, power_of_two, rint, where
+from .simd import Vector, binary_exponent, fma, polynomial, power_of_two, rint, where
 
 EXP_LIMIT = 700.0  # exp of anything larger in size leaves the normal range of float64
 TINY = 1e-305  # the least value that `log` is asked for; callers treat less as zero
@@ -11,16 +11,8 @@ TINY = 1e-305  # the least value that `log` is asked for; callers treat less as 
 _LN2 = math.log(2)
 _LN2_HEAD = math.floor(_LN2 * 2**32) / 2**32  # short, so that its whole multiples are exact
 _LN2_TAIL = (_LN2 - _LN2_HEAD) + 2.3190468138462996e-17  # with what float64 drops of ln 2
-_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
-_ATANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
-
-
-@inlined
-def _polynomial(x: Vector, coefficients: tuple[float, ...]) -> Vector:
-    value = fma(x, coefficients[0], coefficients[1])
-    for k in range(2, len(coefficients)):
-        value = fma(value, x, coefficients[k])
-    return value
+_exp_series = polynomial([1 / math.factorial(k) for k in range(12, -1, -1)])
+_atanh_series = polynomial([2 / k for k in range(19, 0, -2)])
 
 
 @inlined
@@ -29,7 +21,7 @@ def exp(x: Vector) -> Vector:
     x = where(x > -EXP_LIMIT, x, -EXP_LIMIT)
     octave = rint(x * (1 / _LN2))
     rest = fma(octave, -_LN2_TAIL, fma(octave, -_LN2_HEAD, x))
-    return _polynomial(rest, _EXP_SERIES) * power_of_two(octave)
+    return _exp_series(rest) * power_of_two(octave)
 
 
 @inlined
@@ -38,4 +30,4 @@ def log(x: Vector) -> Vector:
     octave = binary_exponent(x * math.sqrt(2))
     unit = power_of_two(octave)
     z = (x - unit) / (x + unit)  # ln(x / unit) = 2 atanh(z), with |z| < 0.172
-    return fma(octave, _LN2, z * _polynomial(z * z, _ATANH_SERIES))
+    return fma(octave, _LN2, z * _atanh_series(z * z))

@@ -16,11 +16,19 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Kernels allocate nothing, so they can do without the reference counts of numba's runtime, which
+# cost an atomic operation for every view of an array.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
 
 def inlined(function: Function) -> Function:
-    """Compile a helper that only other compiled code calls."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(Function, numba.njit(function, error_model="numpy", **options))
+    """Compile a small helper into the compiled code that calls it."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **OPTIONS))
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a larger step that only other compiled code calls."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **OPTIONS))
 
 
 def compiled(function: Function) -> Function:
@@ -28,7 +36,7 @@ def compiled(function: Function) -> Function:
     # numba only watches the file that defines a cached function. Naming the cache after the whole
     # folder keeps a changed helper from being answered with old code.
     function.__qualname__ += f"_{_source_digest()}"
-    dispatcher = numba.njit(function, nogil=True, error_model="numpy")
+    dispatcher = numba.njit(function, nogil=True, **OPTIONS)
     if not os.environ.get("MFCCA_XR_NO_CACHE"):
         with contextlib.suppress(RuntimeError):  # nowhere to write: compile in each process
             dispatcher.enable_caching()

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from . import verdict
 from .elementary import TINY, log
-from .jit import compiled, inlined
+from .jit import compiled, inlined, subroutine
 from .simd import LANES, Floats, Integers, aligned, copysign, fma, full, load, store, where
 from .verdict import BOXES, EVIDENCE, FEWEST_FITTED, LOG_F, LOG_S, NOISE, SIGN, Reason, Rule, Z
 
@@ -62,7 +62,7 @@ def exponents(
     anchor = int(np.argmin(abs(q - 2)))
     work = evidence, logs, line
     Fxy, Fxx, Fyy, boxes, balance, q, s = map(_as_compiled, (*functions, boxes, balance, q, s))
-    _fill((Fxy, Fxx, Fyy), boxes, balance, q, s, anchor, rule, search, work, out)
+    _fill((Fxy, Fxx, Fyy), boxes, balance, q, s, anchor, rule, search, work, np.empty(len(s), np.int64), out)
     return out
 
 
@@ -73,7 +73,7 @@ def _as_compiled(values: Floats) -> Floats:
     return view
 
 
-@compiled
+@subroutine
 def _fit_lines(F: Floats, known: Integers, noise: float, work: Work) -> float:
     """Least squares for each q over the `known` scales; returns the sum of squares of their ln s."""
     evidence, logs, line = work
@@ -118,12 +118,12 @@ def _fit_lines(F: Floats, known: Integers, noise: float, work: Work) -> float:
 
 
 @inlined
-def _where_positive(values: Floats, first: int, end: int, found: Integers) -> Integers:
+def _where_positive(values: Floats, first: int, end: int, found: Integers) -> int:
     n = 0
     for k in range(first, end):
         found[n] = k
         n += values[k] > 0
-    return found[:n]
+    return n
 
 
 @inlined
@@ -163,11 +163,11 @@ def _fill(
     rule: Rule,
     search: bool,
     work: Work,
+    found: Integers,
     out: Exponents,
 ) -> None:
     Fxy, Fxx, Fyy = functions
     evidence, _, line = work
-    found = np.empty(len(s), np.int64)
     for pair in range(len(boxes)):
         has_data = False
         for k in range(len(s)):
@@ -181,7 +181,7 @@ def _fill(
         first, end, reason = 0, len(s), Reason.TOO_FEW_SCALES
         if search:
             first, end, reason = verdict.find_range(evidence, rule)
-        known = _where_positive(evidence[BOXES], first, end, found)
+        known = found[: _where_positive(evidence[BOXES], first, end, found)]
         if len(known) >= FEWEST_FITTED:
             out.s_min[pair], out.s_max[pair] = s[known[0]], s[known[-1]]
             _judge(Fxy[pair], known, q, rule, work, out, pair)
@@ -192,7 +192,7 @@ def _fill(
                 out.reason[pair, j] = (reason if has_data or end == 0 else Reason.NO_DATA).value
 
         for F, h in ((Fxx, out.h_x), (Fyy, out.h_y)):
-            known = _where_positive(F[pair, :, anchor], first, end, found)
+            known = found[: _where_positive(F[pair, :, anchor], first, end, found)]
             if len(known) >= FEWEST_FITTED:
                 _fit_lines(F[pair], known, rule.noise, work)
                 for j in range(len(q)):

@@ -4,28 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .boxes import Buffers, Pairs
 from .elementary import EXP_LIMIT, TINY, exp, log
-from .jit import compiled, inlined
+from .jit import inlined, subroutine
 from .simd import (
     LANES,
     WIDE,
     Floats,
     Integers,
+    Vector,
     aligned,
     copysign,
     fold,
     full,
+    full_wide,
     largest,
     load,
     load_wide,
     padded,
+    prefetch,
     store,
     total,
+    totals,
     where,
 )
 
 # Rows of the scratch matrices, over q and over boxes.
-_Q, _STEP, _MEAN, _ROOT = range(4)
+_Q, _STEP, _ROOT = range(3)
 _SIGN, _LOG, _MASKED = range(3)
 
 
@@ -49,42 +54,47 @@ class Joint(NamedTuple):
     log_moment: Floats
 
 
-def workspace(q: Floats, most_boxes: int) -> tuple[Floats, Floats, Floats]:
-    """The `grid`, `sums` and `scratch` that `fill_scale` needs for ascending `q`."""
+class Work(NamedTuple):
+    """Scratch space, and the positions at which the q grid's negative, zero and positive q end."""
+
+    grid: Floats
+    sums: Floats
+    scratch: Floats
+    negative_end: int
+    zero_end: int
+    positive_end: int
+
+
+def workspace(q: Floats, most_boxes: int) -> Work:
+    """What `fill_scale` needs for ascending `q`."""
     inner = np.where(q > 0, np.append(0, q[:-1]).clip(min=0), np.append(q[1:], 0).clip(max=0))
-    grid = aligned(4, len(q))
+    grid = aligned(3, len(q))
     grid[:] = 1.0
     grid[_Q, : len(q)] = q
     grid[_STEP, : len(q)] = np.round(q - inner, 10)  # from the neighbour nearer to zero
-    return grid, aligned(len(q), LANES), aligned(3, padded(most_boxes, WIDE))
+    sums = aligned(padded(len(q), LANES), LANES)
+    return Work(grid, sums, aligned(3, padded(most_boxes, WIDE)), np.sum(q < 0), np.sum(q <= 0), len(q))
 
 
 @inlined
 def _take_logs(f: Floats, row: int, n: int, scratch: Floats) -> tuple[float, ...]:
     """Split the boxes into sign(f) and ln|f|, both 0 where flat or missing, and sum them up."""
     present = live = signs = signed_logs = full(0.0)
-    top = bottom = full(-np.inf)
-    for box in range(0, n + -n % WIDE, LANES):
-        values = load(f, row, box)
+    top = depth = full_wide(-np.inf)
+    for box in range(0, n, WIDE):
+        values = load_wide(f, row, box)
         is_live = abs(values) > TINY
         sign = where(is_live, copysign(1.0, values), 0.0)
         logs = where(is_live, log(abs(values)), 0.0)
         store(scratch, _SIGN, box, sign)
         store(scratch, _LOG, box, logs)
-        present += where(values == values, 1.0, 0.0)
-        live += abs(sign)
-        signs += sign
-        signed_logs += sign * logs
+        present += fold(where(values == values, 1.0, 0.0))
+        live += fold(abs(sign))
+        signs += fold(sign)
+        signed_logs += fold(sign * logs)
         top = where(is_live, where(logs > top, logs, top), top)
-        bottom = where(is_live, where(0.0 - logs > bottom, 0.0 - logs, bottom), bottom)
-    return (
-        total(present),
-        total(live),
-        total(signs),
-        total(signed_logs),
-        largest(top),
-        -largest(bottom),
-    )
+        depth = where(is_live, where(0.0 - logs > depth, 0.0 - logs, depth), depth)
+    return total(present), total(live), total(signs), total(signed_logs), largest(top), -largest(depth)
 
 
 @inlined
@@ -108,42 +118,42 @@ def _sum_powers(
             store(sums, j, 0, load(sums, j, 0) + fold(term))
 
 
-@compiled
+@inlined
+def _totals_of_rows(sums: Floats, j: int) -> Vector:
+    first = load(sums, j, 0), load(sums, j + 1, 0), load(sums, j + 2, 0), load(sums, j + 3, 0)
+    rest = load(sums, j + 4, 0), load(sums, j + 5, 0), load(sums, j + 6, 0), load(sums, j + 7, 0)
+    return totals(first + rest)
+
+
+@subroutine
 def _fluctuation(
     f: Floats,
     row: int,
     n: int,
     log_unit: float,
-    grid: Floats,
-    sums: Floats,
-    scratch: Floats,
+    work: Work,
 ) -> tuple[float, float, float, float]:
     """Write F(q) of the `n` boxes in `f[row]` to `grid[_ROOT]`, and return what else is known.
 
     That is: the boxes present, the flat ones among them, mean(sign f), and Eq. (4) as printed.
     """
-    n_q = len(sums)
+    grid, sums, scratch, negative_end, zero_end, n_q = work
     present, live, signs, signed_logs, top, bottom = _take_logs(f, row, n, scratch)
     if live == 0:
         for j in range(0, n_q, LANES):
             store(grid, _ROOT, j, full(np.nan))
         return present, present, np.nan, np.nan
 
-    negative = zero = 0
-    for j in range(n_q):
+    for j in range(len(sums)):
         store(sums, j, 0, full(0.0))
-        negative += int(grid[_Q, j] < 0)
-        zero += int(grid[_Q, j] == 0)
-    _sum_powers(scratch, n, bottom, grid, range(negative - 1, -1, -1), sums)
-    _sum_powers(scratch, n, top, grid, range(negative + zero, n_q), sums)
-    for j in range(n_q):
-        grid[_MEAN, j] = total(load(sums, j, 0))
+    _sum_powers(scratch, n, bottom, grid, range(negative_end - 1, -1, -1), sums)
+    _sum_powers(scratch, n, top, grid, range(zero_end, n_q), sums)
 
     # Eq. (4) with the 1/2 that it lacks in print, and over sum(sign f) to free it of units.
     log_at_zero = signed_logs / signs / 2
     for j in range(0, n_q, LANES):
         q = load(grid, _Q, j)
-        mean = load(grid, _MEAN, j) * where(q > 0.0, 1 / present, 1 / live)
+        mean = _totals_of_rows(sums, j) * where(q > 0.0, 1 / present, 1 / live)
         log_root = log(abs(mean)) / q + where(q > 0.0, top / 2, bottom / 2)
         log_root = where(q == 0.0, log_at_zero, log_root) + log_unit
         mean = where(q == 0.0, signs, mean)
@@ -158,43 +168,60 @@ def _copy(source: Floats, target: Floats) -> None:
         target[j] = source[j]
 
 
-@compiled
+@subroutine
 def fill_scale(
     k: int,
     n: int,
-    variances: Floats,
-    covariances: Floats,
-    left: Integers,
-    right: Integers,
+    buffers: Buffers,
+    pairs: Pairs,
     log_units: Floats,
-    work: tuple[Floats, Floats, Floats],
+    work: Work,
     marginal: Marginal,
     joint: Joint,
 ) -> None:
     """Fill scale `k` of both results from its `n` boxes, as `boxes.fill_boxes` left them."""
-    grid, sums, scratch = work
+    grid, scratch = work.grid, work.scratch
+    variances, covariances, left, right = buffers.variances, buffers.covariances, pairs.left, pairs.right
     for row in range(len(variances)):
-        counts = _fluctuation(variances, row, n, log_units[row], grid, sums, scratch)
+        counts = _fluctuation(variances, row, n, log_units[row], work)
         marginal.n_boxes[row, k], marginal.n_flat[row, k], _, _ = counts
         _copy(grid[_ROOT], marginal.F[row, k])
 
     for pair in range(len(left)):
+        # A pair's results and the next pair's lie far apart in memory.
+        following = min(pair + 1, len(left) - 1)
+        for j in range(0, work.positive_end + LANES, LANES):
+            prefetch(joint.Fxy[following], k, j)
+        for box in range(0, n, LANES):
+            prefetch(covariances, following, box)
         log_unit = (log_units[left[pair]] + log_units[right[pair]]) / 2
         (
             joint.n_boxes[pair, k],
             joint.n_flat[pair, k],
             joint.sign_balance[pair, k],
             joint.log_moment[pair, k],
-        ) = _fluctuation(covariances, pair, n, log_unit, grid, sums, scratch)
+        ) = _fluctuation(covariances, pair, n, log_unit, work)
         _copy(grid[_ROOT], joint.Fxy[pair, k])
 
         for row, own in ((left[pair], joint.Fxx), (right[pair], joint.Fyy)):
             if marginal.n_boxes[row, k] == joint.n_boxes[pair, k]:
-                _copy(marginal.F[row, k], own[pair, k])
-                continue
+                continue  # left to `copy_marginals`
             # The other series misses boxes that this one has: leave them out here too.
             for box in range(0, n + -n % WIDE, LANES):
                 f = load(covariances, pair, box)
                 store(scratch, _MASKED, box, where(f == f, load(variances, row, box), f))
-            _fluctuation(scratch, np.int64(_MASKED), n, log_units[row], grid, sums, scratch)
+            _fluctuation(scratch, np.int64(_MASKED), n, log_units[row], work)
             _copy(grid[_ROOT], own[pair, k])
+
+
+@subroutine
+def copy_marginals(pairs: Pairs, marginal: Marginal, joint: Joint) -> None:
+    """Where a pair has all of a series' boxes, its Fxx or Fyy is that series' own F.
+
+    This waits until all scales are done, so that it writes straight through memory.
+    """
+    for rows, own in ((pairs.left, joint.Fxx), (pairs.right, joint.Fyy)):
+        for pair, row in enumerate(rows):
+            for k in range(own.shape[1]):
+                if marginal.n_boxes[row, k] == joint.n_boxes[pair, k]:
+                    _copy(marginal.F[row, k], own[pair, k])

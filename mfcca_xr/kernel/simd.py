@@ -9,7 +9,7 @@ Loads and stores are not bounds-checked: callers pad their arrays, see `padded` 
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -177,20 +177,28 @@ def binary_exponent(builder: Any, a: Any) -> Any:
     return builder.fsub(builder.bitcast(offset, a.type), a.type(2.0**52 + 1023))
 
 
+def polynomial(coefficients: Sequence[float]) -> Callable[[Vector], Vector]:
+    """A function of a vector: Horner's rule, from the highest power down, written out in full."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        value = x.type(coefficients[0])
+        for coefficient in coefficients[1:]:
+            value = _llvm(builder, "fmuladd", value, x, x.type(coefficient))
+        return value
+
+    return _operation(emit)
+
+
 @_operation
 def running_sum(builder: Any, a: Any) -> Any:
-    """The cumulative sum across the lanes."""
-    width = a.type.count
-    for level in range(int(math.log2(width))):
-        shifted = list(range(width - 2**level, 2 * width - 2**level))
-        a = builder.fadd(a, _shuffle(builder, a.type(0.0), a, shifted))
+    """The cumulative sum across the lanes. A NaN reaches only the lanes after it."""
+    # Not by shifting zeros in: that compiles to vexpandpd, which is several times slower on Zen.
+    for half in (2**level for level in range(int(math.log2(a.type.count)))):
+        in_upper = [lane & half > 0 for lane in range(a.type.count)]
+        sources = [k // half * half - 1 if upper else k for k, upper in enumerate(in_upper)]
+        weights = a.type([float(upper) for upper in in_upper])
+        a = _llvm(builder, "fmuladd", _shuffle(builder, a, a, sources), weights, a)
     return a
-
-
-@_operation
-def last_lane(builder: Any, a: Any) -> Any:
-    """The last lane, in every lane."""
-    return _shuffle(builder, a, a, [a.type.count - 1] * a.type.count)
 
 
 @_reduction
@@ -203,6 +211,26 @@ def total(builder: Any, a: Any) -> Any:
 def largest(builder: Any, a: Any) -> Any:
     """The largest lane; none may be NaN."""
     return _halve(builder, a, 1, lambda b, c: builder.select(builder.fcmp_ordered(">", b, c), b, c))
+
+
+def totals(vectors: tuple[Vector, ...]) -> Vector:
+    """The `total` of each of `LANES` vectors, to the same bits, for a third of the work."""
+
+
+type_callable(totals)(lambda _: lambda vectors: vectors[0] if len(vectors) == LANES else None)
+
+
+@lower_builtin(totals, types.UniTuple)  # type: ignore[untyped-decorator]
+def _totals(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    vectors = cgutils.unpack_tuple(builder, values[0])
+    while half := len(vectors) // 2:
+        lower = [lane for lane in range(2 * LANES) if not lane & half]
+        upper = [lane + half for lane in lower]
+        vectors = [
+            builder.fadd(_shuffle(builder, a, b, lower), _shuffle(builder, a, b, upper))
+            for a, b in zip(vectors[::2], vectors[1::2], strict=True)
+        ]
+    return vectors[0]
 
 
 # A wide vector, summed down to `LANES` lanes.
@@ -263,4 +291,20 @@ type_callable(store)(
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     address = _address(context, builder, signature.args, values, signature.args[3].width)
     builder.store(values[3], address, align=8)
+    return context.get_dummy_value()
+
+
+def prefetch(matrix: Floats, row: int, column: int) -> None:
+    """Start to bring `matrix[row, column]` into the cache. The place need not exist."""
+
+
+type_callable(prefetch)(lambda _: lambda matrix, row, column: types.none)
+
+
+@lower_builtin(prefetch, types.Array, types.Integer, types.Integer)  # type: ignore[untyped-decorator]
+def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    address = _address(context, builder, signature.args, values, 1)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])  # to read, soon, as data
     return context.get_dummy_value()

@@ -1,0 +1,185 @@
+"""mfcca_xr beside its peers: one thread, the same input, the same run, and answers that agree.
+
+Times move from run to run and from machine to machine, so read the ratios.
+"""
+
+import argparse
+import itertools
+import re
+import time
+
+import fathon
+import numba
+import numpy as np
+import xarray as xr
+from MFDFA import MFDFA
+from threadpoolctl import threadpool_limits
+
+import mfcca_xr as mx
+from mfcca_xr.kernel import boxes, lines, moments
+
+Q = np.arange(-20, 21) / 5
+NONZERO = Q != 0
+
+
+def best(function, repeats):
+    """The least time of several runs, and the answer."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        answer = function()
+        times.append(time.perf_counter() - start)
+    return min(times), answer
+
+
+def scales(n, count):
+    return np.rint(np.geomspace(16, n // 5, count)).astype(int)
+
+
+def correlated(count, n):
+    noise = np.random.default_rng(0).standard_normal((count + 1, n))
+    return noise[1:] + noise[0]
+
+
+def plain_numpy(x, y, s_values):
+    """Fxy, Fxx and Fyy at q != 0, as they would be written with NumPy alone."""
+    profiles = np.cumsum([x - x.mean(), y - y.mean()], axis=1)
+    q, columns = Q[NONZERO], []
+    for s in s_values:
+        basis = np.linalg.qr(np.vander(np.linspace(-1, 1, s), 3))[0]
+        cut = profiles[:, : len(x) // s * s].reshape(2, -1, s)
+        rx, ry = cut - cut @ basis @ basis.T
+        f = np.mean([rx * ry, rx * rx, ry * ry], axis=-1)[:, None]
+        m = np.mean(np.sign(f) * abs(f) ** (q[:, None] / 2), axis=-1)
+        columns.append(np.sign(m) * abs(m) ** (1 / q))
+    return np.stack(columns, axis=-1)
+
+
+def dgemm_rate():
+    matrix = np.random.default_rng(0).random((1500, 1500))
+    return 2 * 1500**3 / best(lambda: matrix @ matrix, 4)[0]
+
+
+def operations(n_series, n_pairs, n, s_values):
+    """Floating-point operations that the definitions need, counting a log or an exp as 28."""
+    samples, box_count = sum(n // s * s for s in s_values), sum(n // s for s in s_values)
+    detrending = samples * n_series * (2 + 6 + 6 + 2)  # integrate, project, subtract, square
+    products = samples * n_pairs * 2
+    powers = box_count * (n_series + n_pairs) * (3 * 28 + 2 * len(Q))
+    roots = len(s_values) * len(Q) * (n_series + n_pairs) * 2 * 28
+    return detrending + products + powers + roots
+
+
+def agreement(name, ours, theirs):
+    error = np.max(abs(ours / theirs - 1))
+    if not error < 1e-7:
+        raise SystemExit(f"{name} disagrees with mfcca_xr by {error:.1e}")
+    return f"agrees to {error:.0e}"
+
+
+def row(name, seconds, ours, note=""):
+    print(f"| {name} | {seconds * 1e3:,.1f} | {seconds / ours:,.2f} | {note} |")
+
+
+def table(title):
+    print(f"\n{title}\n\n| who | ms | times ours | |\n| --- | --- | --- | --- |")
+
+
+def one_pair(n, repeats, rate):
+    (x, y), s = correlated(2, n), scales(n, 30)
+    table(f"One pair, N = {n:,}, {len(s)} scales, {len(Q)} q")
+    ours, result = best(lambda: mx.mfcca(x, y, s=s), 10 * repeats)
+    row("mfcca: Fxy, Fxx and Fyy", ours, ours)
+
+    seconds, (_, F) = best(lambda: MFDFA(x, s, order=2, q=Q), repeats)
+    both = mx.mfdfa(x, s=s, boxes="both").F.values[NONZERO]
+    row("MFDFA package: one series, both ends", seconds, ours, agreement("MFDFA", both, F.T))
+    row('mfcca with boxes="both"', best(lambda: mx.mfcca(x, y, s=s, boxes="both"), 10)[0], ours)
+
+    seconds, F = best(lambda: plain_numpy(x, y, s), repeats)
+    all_three = result[["Fxy", "Fxx", "Fyy"]].to_dataarray().values[:, 0, 0, NONZERO]
+    row("plain NumPy: all three", seconds, ours, agreement("NumPy", all_three, F))
+    row("our arithmetic at the dgemm rate", operations(2, 1, n, s) / rate, ours)
+    row("fit of this result", best(lambda: mx.fit(result), 10 * repeats)[0], ours)
+
+
+def against_fathon(n):
+    (x, y), s = correlated(2, n), np.unique(scales(n, 30))
+    table(f"One pair, N = {n:,}, {len(s)} scales, {len(Q)} q, modulus-pointwise")
+    ours, result = best(lambda: mx.mfcca(x, y, s=s, method="modulus-pointwise"), 20)
+    row("mfcca: Fxy, Fxx and Fyy", ours, ours)
+    peer = fathon.MFDCCA(np.cumsum(x - x.mean()), np.cumsum(y - y.mean()))
+    seconds, (_, F) = best(lambda: peer.computeFlucVec(s, Q, polOrd=2), 1)
+    row("fathon MFDCCA: Fxy", seconds, ours, agreement("fathon", result.Fxy.values[0, 0], F))
+
+
+def panel(count, n, repeats, rate):
+    series, s = correlated(count, n), scales(n, 20)
+    pairs = list(itertools.combinations(range(count), 2))
+    table(f"All pairs of {count} series, N = {n:,}, {len(s)} scales, {len(Q)} q")
+    ours, result = best(lambda: mx.all_pairs(series, s=s), 2 * repeats)
+    row("all_pairs: Fxy, Fxx and Fyy", ours, ours)
+
+    seconds, _ = best(lambda: MFDFA(series[0], s, order=2, q=Q), 5 * repeats)
+    row(f"MFDFA package: one call's time x {len(pairs):,}", seconds * len(pairs), ours)
+    seconds, F = best(lambda: plain_numpy(series[0], series[-1], s), repeats)
+    note = agreement("NumPy", result.Fxy.sel(pair=f"0|{count - 1}").values[0, NONZERO], F[0])
+    row(f"plain NumPy: one pair's time x {len(pairs):,}", seconds * len(pairs), ours, note)
+    row("our arithmetic at the dgemm rate", operations(count, len(pairs), n, s) / rate, ours)
+
+    ragged = series.copy()
+    for k in range(0, count, 3):
+        ragged[k, : n * k // (2 * count) + 20] = np.nan
+    row("all_pairs, a third of them listed late", best(lambda: mx.all_pairs(ragged, s=s), repeats)[0], ours)
+    row("fit of this result", best(lambda: mx.fit(result), repeats)[0], ours)
+
+
+def generators(n, repeats):
+    table(f"Generating a series, N = {n:,}, per series of 16")
+    size = {"n": n, "realizations": 16}
+    x, y = (xr.DataArray(v, dims=("realization", "time")) for v in correlated(32, n).reshape(2, 16, n))
+    ours = best(lambda: mx.mfcca(x, y), repeats)[0] / 16
+    row("mfcca, per pair", ours, ours)
+    row("mfdfa", best(lambda: mx.mfdfa(x), repeats)[0] / 16, ours)
+    for name, lazy in {
+        "MSM": mx.synthetic.msm(1.4, **size),
+        "MSM with Gaussian signs": mx.synthetic.msm(1.4, sign="gaussian", **size),
+        "ARFIMA": mx.synthetic.arfima(0.8, **size),
+        "binomial cascade": mx.synthetic.binomial(np.arange(1, 17) / 20, levels=n.bit_length() - 1),
+    }.items():
+        row(name, best(lambda lazy=lazy: lazy.compute(scheduler="sync"), repeats)[0] / 16, ours)
+
+
+def instructions():
+    """Count the arithmetic in the machine code. Cached code cannot be read, so compile afresh."""
+    print("\n| function | packed: 512-bit | 256-bit | scalar |\n| --- | --- | --- | --- |")
+    for function in (boxes.fill_boxes, moments._fluctuation, lines._fit_lines):
+        fresh = numba.njit(function.py_func, error_model="numpy")
+        fresh.compile(function.signatures[0])
+        code = fresh.inspect_asm(function.signatures[0])
+        operation = r"v(?:fn?m(?:add|sub)\d+|add|sub|mul|div)"
+        patterns = [rf"{operation}pd.*zmm", rf"{operation}pd.*ymm", rf"{operation}sd"]
+        counts = [str(len(re.findall(pattern, code))) for pattern in patterns]
+        print(f"| {function.__name__} | {' | '.join(counts)} |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="small sizes, to check that it runs")
+    parser.add_argument("--instructions", action="store_true", help="needs MFCCA_XR_NO_CACHE=1")
+    arguments = parser.parse_args()
+    n, small, count, repeats = (4096, 512, 6, 1) if arguments.quick else (131_072, 8192, 100, 5)
+    mx.fit(mx.mfcca(*correlated(2, 500)))  # compile, or load from the cache
+    with threadpool_limits(1):
+        rate = dgemm_rate()
+        print(f"dgemm: {rate / 1e9:.0f} GFLOP/s; numba's target: {numba.config.CPU_NAME or 'host'}")
+        one_pair(n, repeats, rate)
+        against_fathon(small)
+        panel(count, 5000, repeats, rate)
+        generators(n, repeats)
+    if arguments.instructions:
+        instructions()
+
+
+if __name__ == "__main__":
+    main()
