@@ -130,14 +130,20 @@ def panel(count, n, repeats, rate):
     ragged = series.copy()
     for k in range(0, count, 3):
         ragged[k, : n * k // (2 * count) + 20] = np.nan
-    row("all_pairs, a third of them listed late", best(lambda: mx.all_pairs(ragged, s=s), repeats)[0], ours)
+    row(
+        "all_pairs, a third of them listed late",
+        best(lambda: mx.all_pairs(ragged, s=s), repeats)[0],
+        ours,
+    )
     row("fit of this result", best(lambda: mx.fit(result), repeats)[0], ours)
 
 
 def generators(n, repeats):
     table(f"Generating a series, N = {n:,}, per series of 16")
     size = {"n": n, "realizations": 16}
-    x, y = (xr.DataArray(v, dims=("realization", "time")) for v in correlated(32, n).reshape(2, 16, n))
+    x, y = (
+        xr.DataArray(v, dims=("realization", "time")) for v in correlated(32, n).reshape(2, 16, n)
+    )
     ours = best(lambda: mx.mfcca(x, y), repeats)[0] / 16
     row("mfcca, per pair", ours, ours)
     row("mfdfa", best(lambda: mx.mfdfa(x), repeats)[0] / 16, ours)

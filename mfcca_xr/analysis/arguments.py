@@ -1,5 +1,6 @@
 """Check the numeric options of an analysis, and supply their defaults."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import InputError
 from ..kernel.engine import BOX_LAYOUTS, METHODS, Options
 
-DEFAULT_Q = np.arange(-20, 21) / 5
+DEFAULT_Q = tuple(k / 5 for k in range(-20, 21))
 MAX_Q, MAX_SCALES, MAX_LAGS, MAX_ORDER = 2001, 10_000, 10_001, 20
 
 _DEFAULT_SCALES = 24
@@ -47,12 +48,12 @@ def number(name: str, value: Any) -> float:
 
 def labels(name: str, values: Any, *, most: int | None = None) -> NDArray[np.float64]:
     """Distinct numbers, rounded so that `.sel` finds them and a grid's zero is zero."""
-    rounded = np.round(numbers(name, values, most=most), 10) + 0.0
-    distinct, counts = np.unique(rounded, return_counts=True)
-    if len(distinct) < len(rounded):
+    rounded = numbers(name, values, most=most).round(10) + 0.0
+    if len(set(rounded.tolist())) < len(rounded):
+        duplicate, _ = Counter(rounded.tolist()).most_common(1)[0]
         raise InputError(
-            f"{name} has the duplicate {distinct[counts > 1][0]:g}; give each value once, "
-            "for instance through np.unique."
+            f"{name} has the duplicate {duplicate:g}; give each value once, for instance through "
+            "np.unique."
         )
     return rounded
 
@@ -60,7 +61,7 @@ def labels(name: str, values: Any, *, most: int | None = None) -> NDArray[np.flo
 def whole_labels(name: str, values: Any, *, most: int) -> NDArray[np.int64]:
     """Distinct whole numbers."""
     array = labels(name, values, most=most)
-    if (bad := array[(array != np.rint(array)) | (abs(array) > 2**53)]).size:
+    if bad := [value for value in array.tolist() if value % 1 or abs(value) > 2**53]:
         raise InputError(
             f"{name}={bad[0]:.12g} is not a whole number of samples; give integers, "
             f"for instance np.unique(np.round({name}))."
@@ -92,7 +93,7 @@ def checked_lags(lag: ArrayLike, length: int, *, least_overlap: int) -> NDArray[
         raise InputError(
             f"The series is too short: it has {length} samples, and the minimum is {least_overlap}."
         )
-    longest = lags[np.argmax(abs(lags))]
+    longest = max(lags.tolist(), key=abs)
     if length - abs(longest) < least_overlap:
         raise InputError(
             f"lag={longest} leaves {max(length - abs(longest), 0)} of {length} samples in the "
@@ -129,10 +130,9 @@ def checked_options(
     if s is None and length < _FEWEST_BOXES * (order + 4):
         default_scales(length, order)  # raises, with the minimum that applies
     lags = checked_lags(lag, length, least_overlap=order + 2)
-    overlap = length - int(abs(lags).max())
-    scales = np.sort(
-        whole_labels("s", default_scales(overlap, order) if s is None else s, most=MAX_SCALES)
-    )
+    overlap = length - max(map(abs, lags.tolist()))
+    s = default_scales(overlap, order) if s is None else s
+    scales = sorted(whole_labels("s", s, most=MAX_SCALES).tolist())
     if scales[0] < order + 2:
         raise InputError(
             f"s={scales[0]} is below order + 2 = {order + 2}, so the trend would fit each box "
@@ -144,8 +144,8 @@ def checked_options(
             f"short for it; use scales up to {overlap}, and preferably up to a fifth of that."
         )
     options = Options(
-        q=tuple(np.sort(labels("q", DEFAULT_Q if q is None else q, most=MAX_Q)).tolist()),
-        scales=tuple(scales.tolist()),
+        q=DEFAULT_Q if q is None else tuple(sorted(labels("q", q, most=MAX_Q).tolist())),
+        scales=tuple(scales),
         order=order,
         method=choice("method", method, METHODS),
         boxes=choice("boxes", boxes, BOX_LAYOUTS),

@@ -13,7 +13,7 @@ from ..kernel.engine import Options
 from ..kernel.simd import Floats, Integers
 from .arguments import checked_lags, checked_options
 from .pairing import overlap
-from .schema import coordinates, describe, pair_labels, text
+from .schema import describe, pair_labels, text
 from .series import SeriesLike, as_pair, refuse_infinity
 
 
@@ -93,7 +93,7 @@ def _per_pair(
     )
     variables = dict(zip(names, outputs if len(names) > 1 else [outputs], strict=True))
     result = xr.Dataset(variables).expand_dims("pair", axis=-2)
-    return result.assign_coords(coordinates(pair_labels(*labels)))
+    return result.assign_coords(pair_labels(*labels))
 
 
 def _boxes(

@@ -1,6 +1,9 @@
 """`mfcca` and `mfdfa`: the kernel, mapped over whatever dimensions the series have."""
 
+import itertools
 import math
+from collections.abc import Hashable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +17,7 @@ from ..kernel.simd import Integers
 from . import pairing
 from .arguments import checked_options
 from .schema import RESULT_DIMS, labels_of, pair_labels, text
-from .series import SeriesLike, as_pair, as_series, refuse_infinity, without_time
+from .series import SeriesLike, as_pair, as_series, is_lazy, refuse_infinity, without_time
 
 _BATCH_SAMPLES = 2**19  # of series analysed together: what stays in cache from scale to scale
 
@@ -79,33 +82,44 @@ def mfcca(
     fuller, other = (x, y) if x.ndim >= y.ndim else (y, x)
     sizes = {name: size for a in (fuller, other) for name, size in a.sizes.items() if name != dim}
     names = str(x.name), str(y.name)
-    lag_input = xr.Variable("lag", lags)
-    if x.chunks is None and y.chunks is None:
+    blank = _blank_pair(tuple(sizes.items()), names, tuple(lags.tolist()), options, length)
+    inherited = x.coords.merge(y.coords)
+    if not (is_lazy(x) or is_lazy(y)):
         pairing.refuse_beyond_memory(math.prod(sizes.values()) * len(lags), options)
+        x_data, y_data = (a.variable.set_dims((*sizes, dim)).values for a in (x, y))
+        outputs = _joint_block(lags, x_data, y_data, options=options)
     else:
-        lag_input = lag_input.chunk(pairing.LAGS_PER_CHUNK)
         x, y = xr.unify_chunks(x, y)
+        outputs = xr.apply_ufunc(
+            _checked_joint_block,
+            xr.Variable("lag", lags).chunk(pairing.LAGS_PER_CHUNK),
+            x.variable,
+            y.variable,
+            kwargs={"options": options, "names": names},
+            input_core_dims=[[], [dim], [dim]],
+            **_outputs(Joint._fields, options),
+        )
+        outputs = tuple(v.transpose("lag", *sizes, ...).data for v in outputs)
+    with_pair = (output[np.newaxis] for output in outputs)
+    return pairing.filled(blank, with_pair, ["pair", "lag", *sizes], inherited)
 
-    outputs = xr.apply_ufunc(
-        _joint_block,
-        lag_input,
-        x.variable,
-        y.variable,
-        kwargs={"options": options, "names": names},
-        input_core_dims=[[], [dim], [dim]],
-        **_outputs(Joint._fields, options),
+
+@lru_cache(maxsize=8)  # in a loop over pairs, labelling would otherwise take a sixth of the time
+def _blank_pair(
+    sizes: tuple[tuple[Hashable, int], ...],
+    names: tuple[str, str],
+    lags: tuple[int, ...],
+    options: Options,
+    length: int,
+) -> xr.Dataset:
+    labels = {**pair_labels(text(names[:1]), text(names[1:])), "lag": list(lags)}
+    shape = {**dict(sizes), "pair": 1, "lag": len(lags)}
+    blank = pairing.blank_result(
+        Joint._fields, shape, labels, options, method=options.method, n_samples=length
     )
-    variables = {
-        name: output.set_dims(("pair", *output.dims))
-        for name, output in zip(Joint._fields, outputs, strict=True)
-    }
-    labels = {**pair_labels(text(names[:1]), text(names[1:])), "lag": lags}
-    leading = [*sizes, "pair", "lag"]
-    return pairing.labelled_result(
-        variables, options, x.coords.merge(y.coords), leading, labels,
-        method=method,
-        n_samples=length,
-    )
+    for side in ("series_x", "series_y"):  # shared by every copy
+        blank.variables[side].values.flags.writeable = False
+    return blank
 
 
 def mfdfa(
@@ -134,10 +148,9 @@ def mfdfa(
         input_core_dims=[[dim]],
         **_outputs(Marginal._fields, options),
     )
-    variables = dict(zip(Marginal._fields, outputs, strict=True))
-    return pairing.labelled_result(
-        variables, options, labels_of(x), x.dims[:-1], {}, n_samples=x.sizes[dim]
-    )
+    sizes = dict(zip(x.dims[:-1], x.shape, strict=False))
+    blank = pairing.blank_result(Marginal._fields, sizes, {}, options, n_samples=x.sizes[dim])
+    return pairing.filled(blank, (v.data for v in outputs), list(sizes), labels_of(x))
 
 
 def _outputs(names: tuple[str, ...], options: Options) -> dict[str, Any]:
@@ -150,11 +163,9 @@ def _outputs(names: tuple[str, ...], options: Options) -> dict[str, Any]:
     }
 
 
-def _rows(block: NDArray[Any], name: str) -> list[NDArray[Any]]:
+def _rows(block: NDArray[Any]) -> list[NDArray[Any]]:
     """The series of a block as views: a reshape would copy every window of a rolling view."""
-    rows = [block[index] for index in np.ndindex(block.shape[:-1])]
-    refuse_infinity(rows, [name] * len(rows))
-    return rows
+    return [block[index] for index in itertools.product(*map(range, block.shape[:-1]))]
 
 
 def _batches(count: int, length: int) -> list[slice]:
@@ -162,28 +173,36 @@ def _batches(count: int, length: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, count, size)]
 
 
-def _joint_block(
+def _checked_joint_block(
     lags: Integers, x: NDArray[Any], y: NDArray[Any], *, options: Options, names: tuple[str, str]
 ) -> tuple[NDArray[Any], ...]:
-    """One block of `mfcca`. The lags come first, and so have the first axis to themselves."""
-    x_rows, y_rows = _rows(x, names[0]), _rows(y, names[1])
+    for block, name in zip((x, y), names, strict=True):
+        refuse_infinity(_rows(block), itertools.repeat(name))
+    # The lags come first, and so have the first axis to themselves.
+    x, y = (a.reshape((1,) * (lags.ndim - a.ndim) + a.shape[-lags.ndim :]) for a in (x, y))
+    return _joint_block(lags.ravel(), x, y, options=options)
+
+
+def _joint_block(
+    lags: Integers, x: NDArray[Any], y: NDArray[Any], *, options: Options
+) -> tuple[NDArray[Any], ...]:
+    """The kernel's outputs on (lag, ...), for series whose other axes broadcast."""
+    x_rows, y_rows = _rows(x), _rows(y)
     rows = x_rows + y_rows
-    left, right = np.broadcast_arrays(
-        np.arange(len(x_rows)).reshape(x.shape[:-1]),
-        np.arange(len(x_rows), len(rows)).reshape(y.shape[:-1]),
-    )
-    shape = np.broadcast_shapes(lags.shape, left.shape)
-    left, right = left.ravel(), right.ravel()
-    joint = engine.empty_joint((lags.size, left.size), options)
-    for k, lag in enumerate(lags.flat):
+    left = np.arange(len(x_rows)).reshape(x.shape[:-1])
+    right = np.arange(len(x_rows), len(rows)).reshape(y.shape[:-1])
+    left, right = np.broadcast_arrays(left, right)
+    joint = engine.empty_joint((len(lags), left.size), options)
+    for k, lag in enumerate(lags.tolist()):
         for batch in _batches(left.size, x.shape[-1]):
             part = Joint(*(values[k, batch] for values in joint))
-            pairing.fill_pairs(rows, left[batch], right[batch], int(lag), options, part)
-    return tuple(values.reshape(shape + values.shape[2:]) for values in joint)
+            pairing.fill_pairs(rows, left.ravel()[batch], right.ravel()[batch], lag, options, part)
+    return tuple(values.reshape(len(lags), *left.shape, *values.shape[2:]) for values in joint)
 
 
 def _marginal_block(x: NDArray[Any], *, options: Options, name: str) -> tuple[NDArray[Any], ...]:
-    rows = _rows(x, name)
+    rows = _rows(x)
+    refuse_infinity(rows, itertools.repeat(name))
     no_pairs, no_joint = np.empty(0, np.int64), engine.empty_joint((0,), options)
     parts = [
         engine.fluctuations(rows[batch], no_pairs, no_pairs, options, no_joint)

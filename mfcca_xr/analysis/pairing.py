@@ -1,6 +1,6 @@
 """Hand pairs of rows to the kernel at a lag, and label what comes back."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,11 @@ from dask.utils import format_bytes
 
 from ..errors import InputError
 from ..kernel import engine
-from ..kernel.engine import Options, Rows
+from ..kernel.engine import Options
 from ..kernel.moments import Joint
 from ..kernel.simd import Integers
-from .schema import coordinates, describe
+from ..kernel.staging import Rows
+from .schema import describe
 
 LAGS_PER_CHUNK = 4
 
@@ -56,23 +57,34 @@ def refuse_beyond_memory(n_pairs: int, options: Options) -> None:
         )
 
 
-def labelled_result(
-    outputs: Mapping[str, xr.Variable],
-    options: Options,
-    inherited: xr.Dataset,
-    dims: Sequence[Hashable],
+def blank_result(
+    names: Sequence[str],
+    sizes: Mapping[Hashable, int],
     labels: Mapping[str, Any],
+    options: Options,
     **attrs: Any,
 ) -> xr.Dataset:
-    """The Dataset that users see, on `(*dims, q, s)`, with new labels and those of its inputs."""
-    variables = {
-        name: variable.transpose(*dims, "q", "s", missing_dims="ignore")
-        for name, variable in outputs.items()
-    }
+    """A result on `(*sizes, q, s)` that has everything but its numbers."""
+    sizes = {**sizes, "q": len(options.q), "s": len(options.scales)}
+    variables = {}
+    for name in names:
+        dims = [dim for dim in sizes if dim != "q" or "q" in core_dims(name)]
+        variables[name] = xr.Variable(dims, np.broadcast_to(0, [sizes[dim] for dim in dims]))
     # `fit` must know when boxes overlap, and a variable's attributes outlast a Dataset's.
     variables["n_boxes"].attrs["boxes"] = options.boxes
-    coords = coordinates({**labels, "q": np.array(options.q), "s": np.array(options.scales)})
-    result = xr.Dataset(variables, coords)
-    if inherited.variables:
-        result = result.assign_coords(inherited.coords)
-    return describe(result, order=options.order, boxes=options.boxes, **attrs)
+    coords = {**labels, "q": list(options.q), "s": list(options.scales)}
+    return describe(
+        xr.Dataset(variables, coords), order=options.order, boxes=options.boxes, **attrs
+    )
+
+
+def filled(
+    blank: xr.Dataset, outputs: Iterable[Any], leading: Sequence[Hashable], inherited: xr.Dataset
+) -> xr.Dataset:
+    """A copy of `blank` with the kernel's outputs, whose first axes are `leading`, in its order."""
+    data = {}
+    for name, output in zip(blank.data_vars, outputs, strict=True):
+        axes = [*leading, *core_dims(str(name))]
+        data[name] = output.transpose([axes.index(dim) for dim in blank.variables[name].dims])
+    result = blank.copy(data=data)
+    return result.assign_coords(inherited.coords) if inherited.variables else result

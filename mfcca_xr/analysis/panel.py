@@ -24,7 +24,7 @@ from ..kernel.simd import Integers
 from . import graphs, pairing, tiles
 from .arguments import checked_options
 from .schema import RESULT_DIMS, labels_of, pair_labels, text
-from .series import as_series, refuse_infinity, without_time
+from .series import as_series, is_lazy, refuse_infinity, without_time
 
 _CHUNK_SAMPLES = 2**23  # a larger chunk of the panel is split, so that a task need not hold it all
 _TASK_PAIRS = 2048  # over all the panels that one task takes together
@@ -78,24 +78,19 @@ def all_pairs(
         length, q=q, s=s, lag=lag, order=order, method=method, boxes=boxes
     )
 
-    if panel.chunks is None:
+    if not is_lazy(panel):
         pairing.refuse_beyond_memory(math.prod(panel.shape[:-2]) * len(left) * len(lags), options)
         outputs: Sequence[Any] = _in_memory(panel.values, left, right, lags, options)
     else:
         outputs = _lazily(panel.data, names, left, right, lags, options)
 
-    extra = panel.dims[:-2]
-    variables = {
-        name: xr.Variable((*extra, "lag", "pair", *pairing.core_dims(name)), output)
-        for name, output in zip(Joint._fields, outputs, strict=True)
-    }
+    extra = dict(zip(panel.dims[:-2], panel.shape, strict=False))
+    sizes = {**extra, "pair": len(left), "lag": len(lags)}
     labels = {**pair_labels(names[left], names[right]), "lag": lags}
-    leading = [*extra, "pair", "lag"]
-    return pairing.labelled_result(
-        variables, options, labels_of(panel, series), leading, labels,
-        method=method,
-        n_samples=length,
+    blank = pairing.blank_result(
+        Joint._fields, sizes, labels, options, method=method, n_samples=length
     )
+    return pairing.filled(blank, outputs, [*extra, "lag", "pair"], labels_of(panel, series))
 
 
 def _pair_positions(

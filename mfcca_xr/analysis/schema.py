@@ -1,13 +1,11 @@
 """Every variable and coordinate of a result, declared once."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from xarray.indexes import PandasIndex
 
 from ..errors import InputError
 
@@ -87,21 +85,12 @@ def text(labels: Iterable[Hashable]) -> NDArray[np.object_]:
 
 
 def pair_labels(series_x: NDArray[np.object_], series_y: NDArray[np.object_]) -> dict[str, Any]:
-    """The labels along `pair`, from the `text` of each side."""
-    return {"pair": series_x + "|" + series_y, "series_x": series_x, "series_y": series_y}
-
-
-def coordinates(labels: Mapping[str, NDArray[Any]]) -> xr.Coordinates:
-    """Labels as coordinates. Left to infer their types, xarray takes a tenth of an analysis."""
-    variables: dict[Hashable, xr.Variable] = {}
-    indexes = {}
-    for name, values in labels.items():
-        if name in ("series_x", "series_y"):
-            variables[name] = xr.Variable(("pair",), values, fastpath=True)
-        else:
-            indexes[name] = PandasIndex(pd.Index(values, values.dtype), name, values.dtype)
-            variables |= indexes[name].create_variables()
-    return xr.Coordinates(variables, indexes)
+    """The coordinates along `pair`, from the `text` of each side."""
+    return {
+        "pair": series_x + "|" + series_y,
+        "series_x": ("pair", series_x),
+        "series_y": ("pair", series_y),
+    }
 
 
 def require(result: object, names: Iterable[str], caller: str) -> None:

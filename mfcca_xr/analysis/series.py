@@ -1,6 +1,6 @@
 """Turn what users pass into labelled series, and check the data."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -32,8 +32,15 @@ def as_series(data: Any, argument: str, dim: str, *, batch_dim: str = "series") 
         )
     if empty := [name for name, size in array.sizes.items() if size == 0 and name != dim]:
         raise InputError(f"{argument} has nothing along {empty[0]!r}; pass at least one series.")
-    array = array.transpose(..., dim).rename(_name(array, argument))
-    return rechunked(array, {dim: -1}) if array.chunks and len(array.chunks[-1]) > 1 else array
+    if array.dims[-1] != dim:
+        array = array.transpose(..., dim)
+    array = array.rename(_name(array, argument))
+    return rechunked(array, {dim: -1}) if is_lazy(array) else array
+
+
+def is_lazy(array: xr.DataArray) -> bool:
+    """Whether the data is in Dask's hands."""
+    return hasattr(array.data, "dask")
 
 
 def _labelled(data: Any, argument: str, dim: str, batch_dim: str) -> xr.DataArray:
@@ -61,7 +68,7 @@ def _labelled(data: Any, argument: str, dim: str, batch_dim: str) -> xr.DataArra
             f"{argument} has {values.ndim} unnamed axes; pass a vector, a matrix with time along "
             "its last axis, or a DataArray whose dimensions are named."
         )
-    return xr.DataArray(values, dims=[batch_dim, dim][-values.ndim :]).rename(None)
+    return xr.DataArray(values, dims=[batch_dim, dim][-values.ndim :], name=argument)
 
 
 def _numeric(frame: pd.DataFrame, argument: str) -> NDArray[np.float64]:
@@ -127,7 +134,7 @@ def without_time(
             f"The {dim} labels of {argument} are not in ascending order, so lags and boxes would "
             f"be wrong; sort them with .sortby({dim!r}), or .sort_index() in pandas."
         )
-    if array.chunks is None:
+    if not is_lazy(array):
         _refuse_infinity_by_label(array)
     unwanted = [
         name
@@ -147,9 +154,9 @@ def _refuse_infinity_by_label(array: xr.DataArray) -> None:
         raise _infinity_error(f"{array.name} ({place})", int(index[-1]))
 
 
-def refuse_infinity(rows: Sequence[NDArray[Any]], names: Sequence[str]) -> None:
+def refuse_infinity(rows: Sequence[NDArray[Any]], names: Iterable[str]) -> None:
     """The same check inside a task, as lazy data is first seen there."""
-    for row, name in zip(rows, names, strict=True):
+    for row, name in zip(rows, names, strict=False):
         if (is_infinite := np.isinf(row)).any():
             raise _infinity_error(name, int(is_infinite.argmax()))
 

@@ -4,28 +4,20 @@
 rows `left[p]` and `right[p]`. One pair and a tile of thousands take the same path.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from . import boxes, detrend, moments
-from .boxes import GROUP_SAMPLES, PATCH_LEFT, Buffers, Pairs
-from .detrend import CLOSED_FORM_ORDER, Staged
+from . import boxes, moments
+from .boxes import Buffers, Scale
 from .jit import compiled
 from .moments import Joint, Marginal, Work
-from .simd import LANES, WIDE, Floats, Integers, aligned, padded
+from .products import Pairs, group_pairs
+from .simd import Floats, Integers
+from .staging import Rows, Staged, prepare, stage
 
-METHODS = {
-    "signed": boxes.SIGNED,
-    "modulus": boxes.MODULUS,
-    "modulus-pointwise": boxes.MODULUS_POINTWISE,
-}
+METHODS = ("signed", "modulus", "modulus-pointwise")
 BOX_LAYOUTS = ("forward", "both")
-
-Rows = Sequence[NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -56,8 +48,12 @@ def empty_joint(shape: tuple[int, ...], options: Options) -> Joint:
 
 def box_starts(length: int, s: int, layout: str) -> Integers:
     """Where each box of `s` samples begins."""
-    forward = np.arange(0, length - s + 1, s, dtype=np.int64)
-    return forward if layout == "forward" else np.concatenate([forward, forward + length % s])
+    scale = Scale(s, length // s * _copies(layout), length)
+    return np.asarray(boxes.box_start.py_func(np.arange(scale.n), scale))  # type: ignore[attr-defined]
+
+
+def _copies(layout: str) -> int:
+    return 2 if layout == "both" else 1
 
 
 def fluctuations(
@@ -84,68 +80,42 @@ def _analyse(
     series: Rows, left: Integers, right: Integers, options: Options, joint: Joint
 ) -> tuple[Marginal, Buffers, Floats]:
     """Make room, since compiled code allocates nothing, and run it."""
-    count, length, method = len(series), len(series[0]), METHODS[options.method]
-    starts = [box_starts(length, s, options.boxes) for s in options.scales]
-    width, longest = padded(len(starts[0]), WIDE), options.scales[-1]
-    buffers = Buffers(
-        basis=aligned(options.order + 1 if options.order > CLOSED_FORM_ORDER else 0, longest),
-        residuals=aligned(padded(count, PATCH_LEFT) + 1, max(longest, GROUP_SAMPLES)),
-        variances=aligned(count, width),
-        covariances=aligned(len(left), width),
-    )
-    pairs = boxes.group_pairs(left, right, method)
-    if len(pairs.slots):
-        buffers.residuals[count:] = 0.0  # read at the edge, where stray bits could be slow to add
+    count, length, copies = len(series), len(series[0]), _copies(options.boxes)
+    most_boxes = length // options.scales[0] * copies
+    pairs = group_pairs(left, right, options.method == "modulus-pointwise")
+    buffers = boxes.make_buffers(count, pairs, most_boxes, options.scales[-1], options.order)
     by_scale = (count, len(options.scales))
     marginal = Marginal(
         F=np.empty((*by_scale, len(options.q))),
         n_boxes=np.empty(by_scale, np.int64),
         n_flat=np.empty(by_scale, np.int64),
     )
-    staged = _stage(series)
-    scales = _Scales(
-        np.array(options.scales, np.int64),
-        np.concatenate(starts),
-        np.cumsum([0, *map(len, starts)], dtype=np.int64),
-    )
-    work = moments.workspace(np.array(options.q), width)
-    _run(staged, length, pairs, scales, options.order, method, buffers, work, marginal, joint)
+    staged, work = stage(series), moments.workspace(options.q, most_boxes)
+    scales = np.array(options.scales, np.int64)
+    settings = length, copies, options.order, options.method == "signed"
+    _run(staged, pairs, scales, settings, buffers, work, marginal, joint)
     return marginal, buffers, staged.log_units
-
-
-def _stage(series: Rows) -> Staged:
-    """Copy rows of any real type and stride into the one form that is compiled for."""
-    count, length = len(series), len(series[0])
-    both = aligned(2 * count, length + 2 * LANES)
-    staged = Staged(both[:count], both[count:], np.empty(count), np.empty(count))
-    for target, row in zip(staged.values, series, strict=True):
-        target[:length] = row
-    staged.values[:, length:] = np.nan
-    return staged
-
-
-class _Scales(NamedTuple):
-    sizes: Integers
-    starts: Integers  # of the boxes, one scale after another
-    edges: Integers  # of each scale's part of `starts`
 
 
 @compiled
 def _run(
     staged: Staged,
-    length: int,
     pairs: Pairs,
-    scales: _Scales,
-    order: int,
-    method: int,
+    scales: Integers,
+    settings: tuple[int, int, int, bool],
     buffers: Buffers,
     work: Work,
     marginal: Marginal,
     joint: Joint,
 ) -> None:
-    detrend.prepare(staged, length)
-    for k, s in enumerate(scales.sizes):
-        starts = scales.starts[scales.edges[k] : scales.edges[k + 1]]
-        boxes.fill_boxes(staged, pairs, starts, s, order, method, buffers)
-        moments.fill_scale(k, len(starts), buffers, pairs, staged.log_units, work, marginal, joint)
+    length, copies, order, is_signed = settings
+    prepare(staged, length)
+    for k, s in enumerate(scales):
+        n = length // s * copies
+        scale = Scale(s, n, length)
+        boxes.fill_boxes(staged, pairs, scale, order, buffers)
+        moments.fill_marginal(k, n, buffers, staged.log_units, work, marginal)
+        for pair in range(len(pairs.left)):
+            boxes.finish_pair(pairs, pair, scale, is_signed, buffers)
+            moments.fill_joint(pairs, pair, k, n, buffers, staged.log_units, work, marginal, joint)
     moments.copy_marginals(pairs, marginal, joint)

@@ -23,7 +23,9 @@ OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_n
 
 def inlined(function: Function) -> Function:
     """Compile a small helper into the compiled code that calls it."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **OPTIONS))
+    return cast(
+        Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **OPTIONS)
+    )
 
 
 def subroutine(function: Function) -> Function:

@@ -62,7 +62,19 @@ def exponents(
     anchor = int(np.argmin(abs(q - 2)))
     work = evidence, logs, line
     Fxy, Fxx, Fyy, boxes, balance, q, s = map(_as_compiled, (*functions, boxes, balance, q, s))
-    _fill((Fxy, Fxx, Fyy), boxes, balance, q, s, anchor, rule, search, work, np.empty(len(s), np.int64), out)
+    _fill(
+        (Fxy, Fxx, Fyy),
+        boxes,
+        balance,
+        q,
+        s,
+        anchor,
+        rule,
+        search,
+        work,
+        np.empty(len(s), np.int64),
+        out,
+    )
     return out
 
 

@@ -1,12 +1,14 @@
 """Eqs. (3) and (4): from the covariances of the boxes to the fluctuation functions."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .boxes import Buffers, Pairs
+from .boxes import Buffers
 from .elementary import EXP_LIMIT, TINY, exp, log
 from .jit import inlined, subroutine
+from .products import Pairs
 from .simd import (
     LANES,
     WIDE,
@@ -15,6 +17,7 @@ from .simd import (
     Vector,
     aligned,
     copysign,
+    fma,
     fold,
     full,
     full_wide,
@@ -30,7 +33,7 @@ from .simd import (
 )
 
 # Rows of the scratch matrices, over q and over boxes.
-_Q, _STEP, _ROOT = range(3)
+_Q, _INVERSE, _STEP, _ROOT = range(4)
 _SIGN, _LOG, _MASKED = range(3)
 
 
@@ -65,22 +68,29 @@ class Work(NamedTuple):
     positive_end: int
 
 
-def workspace(q: Floats, most_boxes: int) -> Work:
-    """What `fill_scale` needs for ascending `q`."""
+def workspace(q: tuple[float, ...], most_boxes: int) -> Work:
+    """What `fill_marginal` and `fill_joint` need for ascending `q`."""
+    grid, *ends = _describe(q)
+    sums, scratch = aligned(padded(len(q), LANES), LANES), aligned(3, padded(most_boxes, WIDE))
+    return Work(grid.copy(), sums, scratch, *ends)
+
+
+@lru_cache(maxsize=16)
+def _describe(values: tuple[float, ...]) -> tuple[Floats, int, int, int]:
+    q = np.array(values)
     inner = np.where(q > 0, np.append(0, q[:-1]).clip(min=0), np.append(q[1:], 0).clip(max=0))
-    grid = aligned(3, len(q))
-    grid[:] = 1.0
+    grid = np.ones((4, padded(len(q), LANES)))
     grid[_Q, : len(q)] = q
+    grid[_INVERSE, : len(q)] = 1 / np.where(q == 0, 1, q)
     grid[_STEP, : len(q)] = np.round(q - inner, 10)  # from the neighbour nearer to zero
-    sums = aligned(padded(len(q), LANES), LANES)
-    return Work(grid, sums, aligned(3, padded(most_boxes, WIDE)), np.sum(q < 0), np.sum(q <= 0), len(q))
+    return grid, int(np.sum(q < 0)), int(np.sum(q <= 0)), len(q)
 
 
 @inlined
 def _take_logs(f: Floats, row: int, n: int, scratch: Floats) -> tuple[float, ...]:
     """Split the boxes into sign(f) and ln|f|, both 0 where flat or missing, and sum them up."""
     present = live = signs = signed_logs = full(0.0)
-    top = depth = full_wide(-np.inf)
+    top, bottom = full_wide(-np.inf), full_wide(np.inf)
     for box in range(0, n, WIDE):
         values = load_wide(f, row, box)
         is_live = abs(values) > TINY
@@ -92,9 +102,16 @@ def _take_logs(f: Floats, row: int, n: int, scratch: Floats) -> tuple[float, ...
         live += fold(abs(sign))
         signs += fold(sign)
         signed_logs += fold(sign * logs)
-        top = where(is_live, where(logs > top, logs, top), top)
-        depth = where(is_live, where(0.0 - logs > depth, 0.0 - logs, depth), depth)
-    return total(present), total(live), total(signs), total(signed_logs), largest(top), -largest(depth)
+        ranked = where(is_live, logs, np.nan)
+        top, bottom = where(ranked > top, ranked, top), where(bottom > ranked, ranked, bottom)
+    return (
+        total(present),
+        total(live),
+        total(signs),
+        total(signed_logs),
+        largest(top),
+        -largest(0.0 - bottom),
+    )
 
 
 @inlined
@@ -154,7 +171,7 @@ def _fluctuation(
     for j in range(0, n_q, LANES):
         q = load(grid, _Q, j)
         mean = _totals_of_rows(sums, j) * where(q > 0.0, 1 / present, 1 / live)
-        log_root = log(abs(mean)) / q + where(q > 0.0, top / 2, bottom / 2)
+        log_root = fma(log(abs(mean)), load(grid, _INVERSE, j), where(q > 0.0, top / 2, bottom / 2))
         log_root = where(q == 0.0, log_at_zero, log_root) + log_unit
         mean = where(q == 0.0, signs, mean)
         root = where(abs(log_root) > EXP_LIMIT, np.nan, copysign(exp(log_root), mean))
@@ -168,50 +185,52 @@ def _copy(source: Floats, target: Floats) -> None:
         target[j] = source[j]
 
 
-@subroutine
-def fill_scale(
+@inlined
+def fill_marginal(
+    k: int, n: int, buffers: Buffers, log_units: Floats, work: Work, marginal: Marginal
+) -> None:
+    """Fill scale `k` of every series from the variances of its `n` boxes."""
+    for row in range(len(buffers.variances)):
+        counts = _fluctuation(buffers.variances, row, n, log_units[row], work)
+        marginal.n_boxes[row, k], marginal.n_flat[row, k], _, _ = counts
+        _copy(work.grid[_ROOT], marginal.F[row, k])
+
+
+@inlined
+def fill_joint(
+    pairs: Pairs,
+    pair: int,
     k: int,
     n: int,
     buffers: Buffers,
-    pairs: Pairs,
     log_units: Floats,
     work: Work,
     marginal: Marginal,
     joint: Joint,
 ) -> None:
-    """Fill scale `k` of both results from its `n` boxes, as `boxes.fill_boxes` left them."""
-    grid, scratch = work.grid, work.scratch
-    variances, covariances, left, right = buffers.variances, buffers.covariances, pairs.left, pairs.right
-    for row in range(len(variances)):
-        counts = _fluctuation(variances, row, n, log_units[row], work)
-        marginal.n_boxes[row, k], marginal.n_flat[row, k], _, _ = counts
-        _copy(grid[_ROOT], marginal.F[row, k])
+    """Fill scale `k` of one pair from the covariances of its `n` boxes."""
+    for j in range(0, work.positive_end + LANES, LANES):
+        prefetch(joint.Fxy[pair], k, j)  # far from the last pair's, and wanted in a moment
+    x, y = pairs.left[pair], pairs.right[pair]
+    (
+        joint.n_boxes[pair, k],
+        joint.n_flat[pair, k],
+        joint.sign_balance[pair, k],
+        joint.log_moment[pair, k],
+    ) = _fluctuation(buffers.covariances, pair, n, (log_units[x] + log_units[y]) / 2, work)
+    _copy(work.grid[_ROOT], joint.Fxy[pair, k])
 
-    for pair in range(len(left)):
-        # A pair's results and the next pair's lie far apart in memory.
-        following = min(pair + 1, len(left) - 1)
-        for j in range(0, work.positive_end + LANES, LANES):
-            prefetch(joint.Fxy[following], k, j)
-        for box in range(0, n, LANES):
-            prefetch(covariances, following, box)
-        log_unit = (log_units[left[pair]] + log_units[right[pair]]) / 2
-        (
-            joint.n_boxes[pair, k],
-            joint.n_flat[pair, k],
-            joint.sign_balance[pair, k],
-            joint.log_moment[pair, k],
-        ) = _fluctuation(covariances, pair, n, log_unit, work)
-        _copy(grid[_ROOT], joint.Fxy[pair, k])
-
-        for row, own in ((left[pair], joint.Fxx), (right[pair], joint.Fyy)):
-            if marginal.n_boxes[row, k] == joint.n_boxes[pair, k]:
-                continue  # left to `copy_marginals`
+    for row, own in ((x, joint.Fxx), (y, joint.Fyy)):
+        if marginal.n_boxes[row, k] != joint.n_boxes[pair, k]:
             # The other series misses boxes that this one has: leave them out here too.
             for box in range(0, n + -n % WIDE, LANES):
-                f = load(covariances, pair, box)
-                store(scratch, _MASKED, box, where(f == f, load(variances, row, box), f))
-            _fluctuation(scratch, np.int64(_MASKED), n, log_units[row], work)
-            _copy(grid[_ROOT], own[pair, k])
+                f, variance = (
+                    load(buffers.covariances, pair, box),
+                    load(buffers.variances, row, box),
+                )
+                store(work.scratch, _MASKED, box, where(f == f, variance, f))
+            _fluctuation(work.scratch, np.int64(_MASKED), n, log_units[row], work)
+            _copy(work.grid[_ROOT], own[pair, k])
 
 
 @subroutine

@@ -233,6 +233,26 @@ def _totals(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return vectors[0]
 
 
+def transposed(vectors: tuple[Vector, ...]) -> tuple[Vector, ...]:
+    """`LANES` vectors as a square matrix, transposed."""
+
+
+type_callable(transposed)(lambda _: lambda vectors: vectors if len(vectors) == LANES else None)
+
+
+@lower_builtin(transposed, types.UniTuple)  # type: ignore[untyped-decorator]
+def _transposed(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    rows = cgutils.unpack_tuple(builder, values[0])
+    for half in (2**level for level in range(int(math.log2(LANES)))):
+        lower = [lane + LANES - half if lane & half else lane for lane in range(LANES)]
+        upper = [lane + half for lane in lower]
+        rows = [
+            _shuffle(builder, rows[k & ~half], rows[k | half], upper if k & half else lower)
+            for k in range(LANES)
+        ]
+    return context.make_tuple(builder, signature.return_type, rows)
+
+
 # A wide vector, summed down to `LANES` lanes.
 fold = _operation(
     lambda builder, a: _halve(builder, a, LANES, builder.fadd), lambda width: _VectorType(LANES)
