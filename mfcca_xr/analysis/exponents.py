@@ -48,7 +48,7 @@ def fit(
     min_z
         ``sign_balance * sqrt(M)`` must reach this on the range's three smallest scales.
     min_balance
-        For q < 0 to scale, the mean sign of all boxes in the range must reach this in size.
+        For q <= 0 to scale, the mean sign of all boxes in the range must reach this in size.
     search_tolerance
         ``(a, b)``: on a range that is searched for, ln|Fxy| stays within ``a + b / sqrt(M)`` of a
         line. If no range does, this is widened in steps, at most to double.

@@ -107,8 +107,7 @@ def open_result(store: str | os.PathLike[str], *, partial: bool = False) -> xr.D
     }
     # Zarr lists variables by name; ours go back into the order in which results have them.
     order = dict.fromkeys(name for name in (*LONG_NAMES, *result) if name in result.data_vars)
-    ordered = result.drop_vars(order).assign({name: result.variables[name] for name in order})
-    result = ordered.assign_coords(labels).drop_encoding()
+    result = result[list(order)].assign_coords(labels).drop_encoding()
     result.attrs.pop("mfcca_xr_job", None)
     return result if is_finished else result.assign_attrs(mfcca_xr_blocks_done=done)
 

@@ -155,7 +155,7 @@ def _judge(
         out.r2[pair, j] = 1 - line[_RESIDUAL, j] / line[_TOTAL, j]
         if line[_SIGN, j] == 0:
             reason = Reason.SIGN_CHANGES
-        elif not is_significant or (q[j] < 0 and not is_one_signed):
+        elif not is_significant or (q[j] <= 0 and not is_one_signed):
             reason = Reason.NOT_SIGNIFICANT
         elif line[_EXCESS, j] > verdict.allowed_bend(q[j], rule):
             reason = Reason.NOT_A_STRAIGHT_LINE

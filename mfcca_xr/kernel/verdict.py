@@ -63,10 +63,10 @@ def is_significant(evidence: Floats, first: int, min_z: float) -> bool:
 
 @inlined
 def is_one_signed(evidence: Floats, known: Integers, min_balance: float) -> bool:
-    """Whether nearly all boxes agree in sign, as q < 0 needs.
+    """Whether nearly all boxes agree in sign, as q <= 0 needs.
 
     Otherwise the covariances pass through zero, and those nearest to it, which carry a negative
-    moment, are there by chance and have either sign.
+    moment, are there by chance and have either sign. Nor does F then pass smoothly through q = 0.
     """
     signs = boxes = 0.0
     for k in known:

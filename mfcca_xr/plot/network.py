@@ -1,0 +1,102 @@
+"""The spanning tree, laid out in the plane."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.spatial.distance import cdist
+
+from ..analysis.matrix import spanning_tree
+from ..kernel.simd import Floats, Integers
+from .style import COLOURS, MARKERS, MISSING, axes, plain
+
+_ROUNDS = 200
+
+
+def tree(
+    edges: pd.DataFrame | xr.DataArray,
+    *,
+    groups: Mapping[str, str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The spanning tree. Closer series are joined by thicker lines; positions carry no meaning.
+
+    Parameters
+    ----------
+    edges
+        From `spanning_tree`, or the matrix that it takes.
+    groups
+        A group, such as a sector, for each series' name, to colour them by.
+    """
+    if not (isinstance(edges, pd.DataFrame) and {"series_x", "distance"} <= set(edges.columns)):
+        edges = spanning_tree(edges)
+    ends, names = pd.factorize(edges[["series_x", "series_y"]].to_numpy().ravel())
+    ends, side = ends.reshape(-1, 2), float(np.clip(0.55 * np.sqrt(len(names)), 5, 13))
+    ax = axes(ax, (side * 1.15, side))
+    ax.set_axis_off()
+    if edges.empty:
+        ax.text(0.5, 0.5, "no pair has a value", transform=ax.transAxes, ha="center")
+        return ax
+
+    places = _layout(ends, len(names))
+    widths = 0.3 + 2.2 * (1 - edges["distance"].to_numpy() ** 2 / 2).clip(0) ** 2
+    ax.add_collection(LineCollection(list(places[ends]), colors=MISSING, linewidths=widths))
+    font = float(np.clip(2.5 * min(ax.bbox.size) / ax.figure.dpi / len(names) ** 0.25, 4, 9))
+    membership = np.array([str((groups or {}).get(name, "other")) for name in names])
+    keys = {}
+    for k, group in enumerate(dict.fromkeys(sorted(membership))):
+        colour = COLOURS[(k + 2) % len(COLOURS)]
+        marker = MARKERS[(k + k // len(COLOURS)) % len(MARKERS)]
+        points = places[membership == group].T
+        (keys[plain(group)],) = ax.plot(*points, marker, color=colour, markersize=0.6 * font)
+    for name, place in zip(names, places, strict=True):
+        above = {"xytext": (0, 0.45 * font), "textcoords": "offset points", "ha": "center"}
+        ax.annotate(plain(name), place, fontsize=font, **above)  # type: ignore[arg-type]
+    if groups:
+        ax.legend(keys.values(), keys, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
+def _layout(ends: Integers, count: int) -> Floats:
+    """Give each branch a wedge of its own, so that none cross, then even out the spacing."""
+    links = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), (count, count)).tolil()
+    # The trees of a forest hang on longer edges that are not drawn.
+    _, firsts = np.unique(csgraph.connected_components(links, directed=False)[1], return_index=True)
+    links[np.repeat(firsts[:1], len(firsts) - 1), firsts[1:]] = 2
+    hops = csgraph.shortest_path(links.tocsr(), directed=False)
+    root = int(hops.sum(axis=1).argmin())
+    order, parent = csgraph.breadth_first_order(links.tocsr(), root, directed=False)
+
+    weight = np.ones(count)
+    for node in order[:0:-1]:
+        weight[parent[node]] += weight[node]
+    places, next_angle = np.zeros((count, 2)), np.zeros(count)
+    for node in order[1:]:
+        next_angle[node] = next_angle[parent[node]]
+        wedge = 2 * np.pi * weight[node] / (count - 1)
+        next_angle[parent[node]] += wedge
+        angle = next_angle[node] + wedge / 2
+        places[node] = places[parent[node]] + (np.cos(angle), np.sin(angle))
+
+    # Stress majorisation, toward distances on the page that follow those along the tree.
+    np.fill_diagonal(hops, np.inf)
+    inverse = np.linalg.pinv(csgraph.laplacian(hops**-2.0), hermitian=True)
+    for _ in range(_ROUNDS):
+        pull = 1 / (hops * np.maximum(cdist(places, places), 1e-9))
+        places = inverse @ (pull.sum(axis=1)[:, None] * places - pull @ places)
+    return _spread_out(places)
+
+
+def _spread_out(places: Floats) -> Floats:
+    """Fit the unit square, and push apart the leaves that crowd a hub until their names fit."""
+    places = (places - places.min(axis=0)) / np.ptp(places, axis=0).clip(min=1e-9)
+    room = min(0.62 / np.sqrt(len(places)), 0.1)
+    for _ in range(_ROUNDS):
+        push = (room / np.maximum(cdist(places, places), room / 10) - 1).clip(min=0)
+        places = (places + 0.15 * (push.sum(axis=1)[:, None] * places - push @ places)).clip(0, 1)
+    return places
