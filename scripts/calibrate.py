@@ -1,6 +1,6 @@
 """How often `fit` and `significance` say yes, on pairs whose truth is known.
 
-The thresholds were chosen with `--seeds calibration`; the docs report `--seeds report`, the default.
+The thresholds were chosen with `--seeds calibration`; the docs give the default seeds.
 """
 
 import argparse

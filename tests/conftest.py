@@ -4,6 +4,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from mfcca_xr.cli.main import main
+
+os.environ["MPLBACKEND"] = "agg"
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -15,3 +19,16 @@ def real_data():
     if not folder:
         pytest.skip("set MFCCA_XR_DATA to the folder of real data to run this check")
     return Path(folder)
+
+
+@pytest.fixture
+def command(capsys, monkeypatch):
+    """Run `mfcca-xr` in this process; gives its exit status, output and notes."""
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["mfcca-xr", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code, *capsys.readouterr()
+
+    return run

@@ -31,7 +31,7 @@ def rho(result: xr.Dataset) -> xr.DataArray:
 
 
 def _elementwise(formula: Any, result: xr.Dataset, *needed: str) -> xr.DataArray:
-    name = formula.__name__
+    name: str = formula.__name__
     require(result, needed, name)
     values = xr.apply_ufunc(
         formula,

@@ -195,7 +195,7 @@ def _joint_block(
     joint = engine.empty_joint((len(lags), left.size), options)
     for k, lag in enumerate(lags.tolist()):
         for batch in _batches(left.size, x.shape[-1]):
-            part = Joint(*(values[k, batch] for values in joint))
+            part = engine.part_of(joint, (k, batch))
             pairing.fill_pairs(rows, left.ravel()[batch], right.ravel()[batch], lag, options, part)
     return tuple(values.reshape(len(lags), *left.shape, *values.shape[2:]) for values in joint)
 

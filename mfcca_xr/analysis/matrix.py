@@ -79,7 +79,8 @@ def as_square(matrix: xr.DataArray | pd.DataFrame, caller: str) -> tuple[Floats,
         if set(sides) <= set(matrix.dims):
             matrix = select_down_to(matrix, sides, caller).transpose(*sides)
         if matrix.ndim == 2:
-            matrix = pd.DataFrame(matrix.values, *map(matrix.get_index, matrix.dims))
+            rows, columns = map(matrix.get_index, matrix.dims)
+            matrix = pd.DataFrame(matrix.values, rows, columns)
     if not isinstance(matrix, pd.DataFrame) or set(matrix.index) != set(matrix.columns):
         raise InputError(
             f"{caller} needs a square matrix with the same labels on both sides, such as "

@@ -3,7 +3,7 @@
 import itertools
 import math
 import operator
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence, Sized
 from typing import Any
 
 import dask.array as da
@@ -107,7 +107,9 @@ def _pair_positions(
         return tiles.every_pair(len(names))
 
     chosen = list(pairs)
-    if not chosen or any(isinstance(p, str) or np.shape(p) != (2,) for p in chosen):
+    if not chosen or any(
+        isinstance(p, str) or not isinstance(p, Sized) or len(p) != 2 for p in chosen
+    ):
         raise InputError(f"pairs={pairs!r:.60} is not a list of pairs; write pairs=[('A', 'B')].")
     wanted = text(itertools.chain.from_iterable(chosen))
     positions = index.get_indexer(pd.Index(wanted)).astype(np.int64)
@@ -129,7 +131,7 @@ def _in_memory(
     for index, tile in itertools.product(np.ndindex(panel.shape[:-2]), runs):
         rows = [panel[index][k] for k in tile.series]
         for k, lag in enumerate(lags):
-            part = Joint(*(values[index][k, tile.pairs] for values in joint))
+            part = engine.part_of(joint, (*index, k, tile.pairs))
             pairing.fill_pairs(rows, tile.left, tile.right, int(lag), options, part)
     return joint
 
@@ -155,13 +157,13 @@ class _TileTask:
             rows = [chunks[argument][index][row] for argument, row in self.rows]
             refuse_infinity(rows, self.names)
             for k, lag in enumerate(lags):
-                part = Joint(*(values[index][k] for values in joint))
+                part = engine.part_of(joint, (*index, k))
                 pairing.fill_pairs(rows, left, right, int(lag), self.options, part)
         return tuple(joint)
 
 
 def _lazily(
-    panel: da.Array,
+    panel: Any,
     names: NDArray[np.object_],
     left: Integers,
     right: Integers,
@@ -203,7 +205,7 @@ def _lazily(
     ]
 
 
-def _bounded_chunks(panel: da.Array, n_pairs: int) -> da.Array:
+def _bounded_chunks(panel: da.Array, n_pairs: int) -> Any:
     """Split chunks that would make a task's input or its output too large."""
     *batch, series, length = panel.chunksize
     room = max(_CHUNK_SAMPLES // length, 1)

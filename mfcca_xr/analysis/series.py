@@ -52,13 +52,14 @@ def _labelled(data: Any, argument: str, dim: str, batch_dim: str) -> xr.DataArra
             f"through .to_dataarray({batch_dim!r})."
         )
     if isinstance(data, pd.Series):
-        coords = {dim: data.index.to_flat_index()}
+        coords = {dim: data.index.to_flat_index().rename(dim)}
         return xr.DataArray(_numeric(data.to_frame(), argument)[0], coords, [dim], data.name)
     if isinstance(data, pd.DataFrame):
-        coords = {batch_dim: data.columns.to_flat_index(), dim: data.index.to_flat_index()}
+        axes = {batch_dim: data.columns, dim: data.index}
+        coords = {name: axis.to_flat_index().rename(name) for name, axis in axes.items()}
         return xr.DataArray(_numeric(data, argument), coords, [batch_dim, dim])
     if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "biuf":
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     try:
         values = data if hasattr(data, "__dask_graph__") else np.asarray(data)
     except ValueError:

@@ -47,7 +47,9 @@ def surrogates(
     drawn = xr.apply_ufunc(
         _surrogate_block,
         xr.Variable("surrogate", np.arange(n)).chunk(per_chunk),
-        xr.Variable(x.dims[:-1], positions).chunk(source.chunks[:-1]),  # type: ignore[index]
+        xr.Variable(x.dims[:-1], positions).chunk(
+            {name: source.chunksizes[name] for name in x.dims[:-1]}
+        ),
         source,
         kwargs={"kind": kind, "seed": count("seed", seed, least=0), "name": str(x.name)},
         input_core_dims=[[], [], [dim]],

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from mfcca_xr.errors import InputError
+from ..errors import InputError
 
 
 @overload
@@ -50,7 +50,7 @@ def log_returns(
     if isinstance(prices, xr.DataArray):
         return _log_returns(prices, dim)
     if isinstance(prices, pd.DataFrame):
-        coords = {dim: prices.index.to_flat_index(), "series": prices.columns.map(str)}
+        coords = {dim: prices.index.to_flat_index().rename(dim), "series": list(map(str, prices))}
         labelled = xr.DataArray(_to_floats(prices), coords, dims=(dim, "series"))
         return pd.DataFrame(_log_returns(labelled, dim).values, prices.index[1:], prices.columns)
     if isinstance(prices, pd.Series):

@@ -59,8 +59,8 @@ def _joined(address: str) -> Iterator[None]:
         client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Check the address, which looks like "
-            "tcp://127.0.0.1:8786, and that `dask scheduler` is running there."
+            f"No Dask scheduler answers at {address} ({error}). Check the address, which looks "
+            "like tcp://127.0.0.1:8786, and that `dask scheduler` is running there."
         ) from error
     with client:
         if not client.nthreads():

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mfcca_xr.analysis.transforms import log_returns, waiting_times
-from mfcca_xr.errors import InputError
-from mfcca_xr.io.tables.calendars import DEFAULT_CALENDAR, DEFAULT_MAX_GAP
-from mfcca_xr.io.tables.options import ReadOptions, counted, require_choice
-from mfcca_xr.io.tables.reader import read_panel, read_trades
+from ..analysis.transforms import log_returns, waiting_times
+from ..errors import InputError
+from ..io.tables.calendars import DEFAULT_CALENDAR, DEFAULT_MAX_GAP
+from ..io.tables.options import ReadOptions, counted, require_choice
+from ..io.tables.reader import read_panel, read_trades
 
 _TRANSFORM_NOTES = {
     "log-returns": "Took log returns",

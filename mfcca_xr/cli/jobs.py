@@ -50,7 +50,6 @@ def run(
         f"Writing {pairs:,} pair{'s' * (pairs > 1)} to {output}: {format_bytes(nbytes)} "
         f"({nbytes:,} bytes) before compression."
     )
-    Location.of(output).header()  # a wrong path need not wait for a cluster to start
     with scheduler_for(workers, scheduler):
         save(result, output, overwrite=overwrite)
     show(output)

@@ -27,6 +27,7 @@ _MODELS: dict[str, tuple[Callable[..., xr.DataArray], str, str]] = {
     "arfima": (arfima, "H", "delta_H"),
 }
 _SWEPT_SETTINGS = ("order", "method", "boxes")
+_TABLES = ("model", "data", "analysis", "y")
 _MOST_RUNS = 1000
 # For scales that a shorter series does not reach.
 _FILL = {"n_boxes": 0, "n_flat": 0, "sign": 0, "is_scaling": False, "reason": Reason.NO_DATA.value}
@@ -70,9 +71,12 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Values:
 def _check_keys(table: Any, where: str, known: Collection[str]) -> None:
     if not isinstance(table, dict):
         raise InputError(f"{where} must be a table of keys, not {table!r}.")
-    for key in table:
+    for key, value in table.items():
         if key not in known:
             raise InputError(f"{where} has the unknown key {key!r}.{suggestion(key, known)}")
+        items = value if isinstance(value, list) else [value]
+        if key not in _TABLES and any(isinstance(item, dict | list) for item in items):
+            raise InputError(f"{key}={value!r} in {where} must be one value, or a flat list.")
 
 
 def _sweep(

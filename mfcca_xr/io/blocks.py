@@ -117,7 +117,7 @@ def _fuse_blocks(graph: dict[Key, Any], writes: list[Key]) -> dict[Key, Any]:
             key
             for key in ancestry
             if users[key] > 1
-            or not istask(graph.get(key))
+            or not _is_step(graph.get(key), key, ancestry[key])
             or (isinstance(key, tuple) and siblings[key[0]] > 1)
         ]
         outside = graphs.ancestry(graph, apart)
@@ -126,6 +126,11 @@ def _fuse_blocks(graph: dict[Key, Any], writes: list[Key]) -> dict[Key, Any]:
         members |= {key: set() for key in direct if _is_small_data(graph.get(key))}
         fused[write] = graphs.fused(graph, members, write)
     return {key: fused[key] for key in graphs.ancestry(fused, writes) if key in fused}
+
+
+def _is_step(node: Any, key: Key, needs: set[Key]) -> bool:
+    """Whether a node computes something, as opposed to holding data or standing for a future."""
+    return bool(istask(node)) or bool(needs - {key})
 
 
 def _is_small_data(node: Any) -> bool:

@@ -5,10 +5,11 @@ the size of the job.
 """
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import dask.base
+import dask.system
 import dask.threaded
 
 from ..errors import StoreError
@@ -17,7 +18,10 @@ from .blocks import Plan
 if TYPE_CHECKING:
     from distributed import Client
 
-WAVE = 256
+
+def wave_size(threads: int) -> int:
+    """Enough blocks to keep every thread busy, and few enough to bound what they share."""
+    return max(32, 8 * threads)
 
 
 def current_scheduler() -> Callable[..., Any]:
@@ -39,13 +43,18 @@ def run(
         if isinstance(key, tuple) and key[0] == plan.name:
             advance()
 
-    for wave in _waves(plan, blocks, WAVE):
+    for wave in _waves(plan, blocks, lambda: dask.system.CPU_COUNT):
         get(*plan.tasks(wave), callbacks=[(None, None, None, after_task, None)])
 
 
-def _waves(plan: Plan, blocks: Sequence[int], size: int) -> list[Sequence[int]]:
-    size = size if plan.is_divisible else max(len(blocks), 1)
-    return [blocks[start : start + size] for start in range(0, len(blocks), size)]
+def _waves(
+    plan: Plan, blocks: Sequence[int], threads: Callable[[], int]
+) -> Iterator[Sequence[int]]:
+    start = 0
+    while start < len(blocks):
+        size = wave_size(threads()) if plan.is_divisible else len(blocks)  # a cluster may grow
+        yield blocks[start : start + size]
+        start += size
 
 
 def _run_on_cluster(
@@ -58,18 +67,21 @@ def _run_on_cluster(
         if isinstance(answer, StoreError):
             raise answer
 
-    size = max(WAVE, 4 * sum(client.nthreads().values()))
-    waves = _waves(plan, blocks, size)[::-1]
     pending = as_completed(loop=client.loop)
-    try:
-        while waves or not pending.is_empty():
-            if waves and pending.count() < size:
-                pending.update(client.get(*plan.tasks(waves.pop()), sync=False))
+
+    def wait_until(most_pending: int) -> None:
+        while pending.count() > most_pending:
             finished = next(pending)
             if finished.status != "finished":
                 finished.result()  # raises, or waits if a dying worker took the news with it
             finished.release()  # or the block would be written again should its worker die
             advance()
+
+    try:
+        for wave in _waves(plan, blocks, lambda: sum(client.nthreads().values())):
+            pending.update(client.get(*plan.tasks(wave), sync=False))
+            wait_until(len(wave))  # so that the next wave arrives before this one runs out
+        wait_until(0)
     except KilledWorker as error:
         raise StoreError(
             "One block has ended every worker that tried it, most likely for lack of memory. Give "

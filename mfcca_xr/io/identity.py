@@ -97,7 +97,8 @@ def _hash_file_inputs(result: xr.Dataset, get: Callable[..., Any]) -> list[str]:
     reads = sorted(key for key in used if isinstance(key, tuple) and key[0] in readers)
     # Under a name of its own each time, or a cluster would answer with the hashes it remembers.
     name = graphs.unique_name("hash")
-    sources, hashes = {}, {}
+    sources: dict[Any, Any] = {}
+    hashes = {}
     for number, read in enumerate(reads):
         members = {key: needs for key, needs in graphs.ancestry(tasks, [read]).items() if needs}
         task = graphs.fused(tasks, members, read)
@@ -111,7 +112,7 @@ def reads_from(result: xr.Dataset, location: Location) -> bool:
     found = []
 
     class Finder(cloudpickle.Pickler):  # type: ignore[misc]
-        """Pickling is the one way to look through the wrappers around an array, whatever they are."""
+        """Pickling looks through the wrappers around an array, whatever they are."""
 
         def persistent_id(self, obj: Any) -> str | None:
             if not isinstance(obj, zarr.Array | zarr.Group):

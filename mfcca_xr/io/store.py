@@ -101,13 +101,15 @@ def open_result(store: str | os.PathLike[str], *, partial: bool = False) -> xr.D
     with _quiet_zarr():
         result: xr.Dataset = xr.open_zarr(location.zarr_store(), consolidated=is_finished)
     # Text comes back as it went in, whichever type this version of Zarr reads it as.
-    labels = {
-        name: (c.dims, c.values.astype(object) if c.dtype.kind == "T" else c.values, c.attrs)
-        for name, c in result.coords.items()
+    loaded = {
+        name: (v.dims, v.values.astype(object) if v.dtype.kind == "T" else v.values, v.attrs)
+        for name, v in result.variables.items()
+        if name in result.coords or v.dtype.kind in "OT"
     }
+    labels = {name: loaded.pop(name) for name in result.coords}
     # Zarr lists variables by name; ours go back into the order in which results have them.
     order = dict.fromkeys(name for name in (*LONG_NAMES, *result) if name in result.data_vars)
-    result = result[list(order)].assign_coords(labels).drop_encoding()
+    result = result[list(order)].assign(loaded).assign_coords(labels).drop_encoding()
     result.attrs.pop("mfcca_xr_job", None)
     return result if is_finished else result.assign_attrs(mfcca_xr_blocks_done=done)
 
@@ -205,7 +207,10 @@ def _create(
                     "its input. Save it to another path, or .load() it first."
                 )
             # A rehearsal, so that a result that cannot be stored does not cost the old one.
-            layout.write_template(result, zarr.storage.MemoryStore(), header)
+            try:
+                layout.write_template(result, zarr.storage.MemoryStore(), header)
+            except (TypeError, ValueError) as error:
+                raise StoreError(f"This result cannot be stored: {error}") from error
             location.clear(header)
         layout.write_template(result, location.zarr_store(), header)
     target.confirm()

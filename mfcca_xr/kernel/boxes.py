@@ -9,8 +9,9 @@ import numpy as np
 
 from . import long_boxes, short_boxes
 from .jit import inlined, subroutine
+from .memory import padded, scratch
 from .products import PATCH_LEFT, Pairs, multiply_long, multiply_short
-from .simd import LANES, WIDE, Floats, Integers, aligned, full, load, padded, prefetch, store, where
+from .simd import LANES, WIDE, Floats, Integers, full, load, prefetch, store, where
 from .staging import Staged
 from .trends import FUSED_ORDER, SHORT, fill_basis
 
@@ -40,12 +41,14 @@ class Buffers(NamedTuple):
 
 def make_buffers(count: int, pairs: Pairs, most_boxes: int, longest: int, order: int) -> Buffers:
     """Room for `count` series at any scale up to `longest`."""
-    curves = aligned(padded(count, PATCH_LEFT) + 1, max(longest, SHORT * LANES))
+    curves = scratch("curves", padded(count, PATCH_LEFT) + 1, max(longest, SHORT * LANES))
     if len(pairs.slots):
         curves[count:] = 0.0  # patches at the edge read these, and stray bits can be slow to add
-    by_box = aligned(4 * count + len(pairs.left) + 1, padded(most_boxes, WIDE))
+    by_box = scratch("by_box", 4 * count + len(pairs.left) + 1, padded(most_boxes, WIDE))
     return Buffers(
-        basis=aligned(max(order, FUSED_ORDER) + 1, longest if order > FUSED_ORDER else SHORT),
+        basis=scratch(
+            "basis", max(order, FUSED_ORDER) + 1, longest if order > FUSED_ORDER else SHORT
+        ),
         starts=np.empty(LANES, np.int64),
         curves=curves,
         shares=by_box[: 3 * count],

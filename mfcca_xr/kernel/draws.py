@@ -2,6 +2,7 @@
 
 import enum
 from functools import lru_cache
+from typing import SupportsInt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ class Stream(enum.IntEnum):
     SURROGATE = 3
 
 
-def generator(seed: int, stream: Stream, *position: int) -> np.random.Generator:
+def generator(seed: int, stream: Stream, *position: SupportsInt) -> np.random.Generator:
     """The random numbers of one unit of work, whichever task or worker asks for them."""
     key = (int(stream), *map(int, position))
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))

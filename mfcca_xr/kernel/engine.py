@@ -46,6 +46,11 @@ def empty_joint(shape: tuple[int, ...], options: Options) -> Joint:
     )
 
 
+def part_of(joint: Joint, index: tuple[int | slice, ...]) -> Joint:
+    """Views of the room for some of the pairs."""
+    return Joint._make(values[index] for values in joint)
+
+
 def box_starts(length: int, s: int, layout: str) -> Integers:
     """Where each box of `s` samples begins."""
     scale = Scale(s, length // s * _copies(layout), length)

@@ -29,7 +29,7 @@ def spectrum(
     alpha = _derivative(tau, q)
     width = np.fmax.reduce(alpha, axis=-1) - np.fmin.reduce(alpha, axis=-1)
     is_rising = (exponent - np.fmin.accumulate(exponent, axis=-1) > tolerance).any(axis=-1)
-    return tau, alpha, q * alpha - tau, width, is_rising
+    return tau, alpha, q * alpha - tau, width, np.asarray(is_rising)
 
 
 def _derivative(values: Floats, q: Floats) -> Floats:

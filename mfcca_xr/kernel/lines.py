@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from . import verdict
 from .elementary import TINY, log
 from .jit import compiled, inlined, subroutine
-from .simd import LANES, Floats, Integers, aligned, copysign, fma, full, load, store, where
+from .memory import scratch
+from .simd import LANES, Floats, Integers, copysign, fma, full, load, store, where
 from .verdict import BOXES, EVIDENCE, FEWEST_FITTED, LOG_F, LOG_S, NOISE, SIGN, Reason, Rule, Z
 
 
@@ -45,11 +46,15 @@ def exponents(
 ) -> Exponents:
     """Fit Fxy, Fxx and Fyy, each (pair, s, q), over all scales or over a range searched for.
 
-    `boxes` and `balance` are (pair, s): the independent boxes that are not flat, and their mean sign.
+    `boxes` and `balance` are (pair, s): the independent boxes that are not flat, and their
+    mean sign.
     """
     shape = len(boxes), len(q)
     out = Exponents(
-        *(np.full(shape, np.nan) for _ in range(6)),  # type: ignore[call-arg]
+        **{
+            name: np.full(shape, np.nan)
+            for name in ("slope", "h_x", "h_y", "ln_Ar", "stderr", "r2")
+        },
         sign=np.zeros(shape, np.int8),
         reason=np.empty(shape, np.int8),
         s_min=np.full(len(boxes), np.nan),
@@ -57,7 +62,7 @@ def exponents(
     )
     evidence = np.empty((len(EVIDENCE), len(s)))
     evidence[LOG_S] = np.log(s)
-    logs, line = aligned(len(s), len(q)), aligned(len(_LINE), len(q))
+    logs, line = scratch("logs", len(s), len(q)), scratch("lines", len(_LINE), len(q))
     logs[:] = 1.0
     anchor = int(np.argmin(abs(q - 2)))
     work = evidence, logs, line
@@ -87,7 +92,7 @@ def _as_compiled(values: Floats) -> Floats:
 
 @subroutine
 def _fit_lines(F: Floats, known: Integers, noise: float, work: Work) -> float:
-    """Least squares for each q over the `known` scales; returns the sum of squares of their ln s."""
+    """Least squares for each q over the `known` scales; returns the spread of their ln s."""
     evidence, logs, line = work
     n = len(known)
     for i in range(n):

@@ -1,13 +1,14 @@
 """Eqs. (3) and (4): from the covariances of the boxes to the fluctuation functions."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .boxes import Buffers
 from .elementary import EXP_LIMIT, TINY, exp, log
 from .jit import inlined, subroutine
+from .memory import padded, scratch
 from .products import Pairs
 from .simd import (
     LANES,
@@ -15,7 +16,6 @@ from .simd import (
     Floats,
     Integers,
     Vector,
-    aligned,
     copysign,
     fma,
     fold,
@@ -24,7 +24,6 @@ from .simd import (
     largest,
     load,
     load_wide,
-    padded,
     prefetch,
     store,
     total,
@@ -62,7 +61,7 @@ class Work(NamedTuple):
 
     grid: Floats
     sums: Floats
-    scratch: Floats
+    by_box: Floats
     negative_end: int
     zero_end: int
     positive_end: int
@@ -71,8 +70,9 @@ class Work(NamedTuple):
 def workspace(q: tuple[float, ...], most_boxes: int) -> Work:
     """What `fill_marginal` and `fill_joint` need for ascending `q`."""
     grid, *ends = _describe(q)
-    sums, scratch = aligned(padded(len(q), LANES), LANES), aligned(3, padded(most_boxes, WIDE))
-    return Work(grid.copy(), sums, scratch, *ends)
+    sums = scratch("sums", padded(len(q), LANES), LANES)
+    by_box = scratch("logs", 3, padded(most_boxes, WIDE))
+    return Work(grid.copy(), sums, by_box, *ends)
 
 
 @lru_cache(maxsize=16)
@@ -87,7 +87,7 @@ def _describe(values: tuple[float, ...]) -> tuple[Floats, int, int, int]:
 
 
 @inlined
-def _take_logs(f: Floats, row: int, n: int, scratch: Floats) -> tuple[float, ...]:
+def _take_logs(f: Floats, row: int, n: int, by_box: Floats) -> tuple[float, ...]:
     """Split the boxes into sign(f) and ln|f|, both 0 where flat or missing, and sum them up."""
     present = live = signs = signed_logs = full(0.0)
     top, bottom = full_wide(-np.inf), full_wide(np.inf)
@@ -96,8 +96,8 @@ def _take_logs(f: Floats, row: int, n: int, scratch: Floats) -> tuple[float, ...
         is_live = abs(values) > TINY
         sign = where(is_live, copysign(1.0, values), 0.0)
         logs = where(is_live, log(abs(values)), 0.0)
-        store(scratch, _SIGN, box, sign)
-        store(scratch, _LOG, box, logs)
+        store(by_box, _SIGN, box, sign)
+        store(by_box, _LOG, box, logs)
         present += fold(where(values == values, 1.0, 0.0))
         live += fold(abs(sign))
         signs += fold(sign)
@@ -116,7 +116,7 @@ def _take_logs(f: Floats, row: int, n: int, scratch: Floats) -> tuple[float, ...
 
 @inlined
 def _sum_powers(
-    scratch: Floats, n: int, pivot: float, grid: Floats, outward: range, sums: Floats
+    by_box: Floats, n: int, pivot: float, grid: Floats, outward: range, sums: Floats
 ) -> None:
     """Eq. (3): add sign(f) * |f / e**pivot|**(q/2) to `sums`, for the q on one side of zero.
 
@@ -124,8 +124,8 @@ def _sum_powers(
     one times a ratio, which on an even grid is the same all along and costs a single exp.
     """
     for box in range(0, n, WIDE):
-        term = load_wide(scratch, _SIGN, box)
-        half_logs = (load_wide(scratch, _LOG, box) - pivot) * 0.5 * abs(term)
+        term = load_wide(by_box, _SIGN, box)
+        half_logs = (load_wide(by_box, _LOG, box) - pivot) * 0.5 * abs(term)
         ratio, step = term, 0.0
         for j in outward:
             if grid[_STEP, j] != step:
@@ -154,8 +154,8 @@ def _fluctuation(
 
     That is: the boxes present, the flat ones among them, mean(sign f), and Eq. (4) as printed.
     """
-    grid, sums, scratch, negative_end, zero_end, n_q = work
-    present, live, signs, signed_logs, top, bottom = _take_logs(f, row, n, scratch)
+    grid, sums, by_box, negative_end, zero_end, n_q = work
+    present, live, signs, signed_logs, top, bottom = _take_logs(f, row, n, by_box)
     if live == 0:
         for j in range(0, n_q, LANES):
             store(grid, _ROOT, j, full(np.nan))
@@ -163,8 +163,8 @@ def _fluctuation(
 
     for j in range(len(sums)):
         store(sums, j, 0, full(0.0))
-    _sum_powers(scratch, n, bottom, grid, range(negative_end - 1, -1, -1), sums)
-    _sum_powers(scratch, n, top, grid, range(zero_end, n_q), sums)
+    _sum_powers(by_box, n, bottom, grid, range(negative_end - 1, -1, -1), sums)
+    _sum_powers(by_box, n, top, grid, range(zero_end, n_q), sums)
 
     # Eq. (4) with the 1/2 that it lacks in print, and over sum(sign f) to free it of units.
     log_at_zero = signed_logs / signs / 2
@@ -228,8 +228,9 @@ def fill_joint(
                     load(buffers.covariances, pair, box),
                     load(buffers.variances, row, box),
                 )
-                store(work.scratch, _MASKED, box, where(f == f, variance, f))
-            _fluctuation(work.scratch, np.int64(_MASKED), n, log_units[row], work)
+                store(work.by_box, _MASKED, box, where(f == f, variance, f))
+            masked: Any = np.int64(_MASKED)  # as a literal, it would compile a second version
+            _fluctuation(work.by_box, masked, n, log_units[row], work)
             _copy(work.grid[_ROOT], own[pair, k])
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .jit import subroutine
-from .simd import LANES, Floats, aligned, full, largest, load, store, where
+from .memory import scratch
+from .simd import LANES, Floats, full, largest, load, store, where
 
 Rows = Sequence[NDArray[Any]]
 
@@ -29,12 +30,12 @@ class Staged(NamedTuple):
 def stage(series: Rows) -> Staged:
     """Copy rows of any real type and stride, for `prepare` to finish."""
     count, length = len(series), len(series[0])
-    both = aligned(2 * count, length + 2 * LANES)
+    both = scratch("staged", 2 * count, length + 2 * LANES)
     values, windows = both[:count], both[count:]
     for target, row in zip(values, series, strict=True):
         target[:length] = row
     values[:, length:] = np.nan
-    rough_sums = np.empty((count, length // LANES + 3))
+    rough_sums = scratch("rough_sums", count, length // LANES + 3)
     return Staged(values, windows, rough_sums, np.empty(count), np.empty(count))
 
 

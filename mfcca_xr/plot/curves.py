@@ -117,9 +117,9 @@ def _statistics(values: xr.DataArray, keep: str = "") -> tuple[Any, Any, Any]:
     """The mean over the realizations, their spread, and where some of them have no value."""
     if _SAMPLES not in values.dims or keep == _SAMPLES:
         return values.values.astype(float), None, np.zeros(values.shape, bool)
-    table = values.astype(float).transpose(_SAMPLES, ...).to_pandas()
-    is_partial = table.isna().any().to_numpy()  # type: ignore[union-attr]
-    return table.mean().to_numpy(), table.std().to_numpy(), is_partial  # type: ignore[union-attr]
+    table: Any = values.astype(float).transpose(_SAMPLES, ...).to_pandas()
+    is_partial = table.isna().any().to_numpy()
+    return table.mean().to_numpy(), table.std().to_numpy(), is_partial
 
 
 def _curve(
@@ -129,5 +129,10 @@ def _curve(
     size = 3.5 if len(mean) < 100 else 0
     ax.errorbar(x, mean, spread, label=label, markersize=size, linewidth=1, elinewidth=0.5, **look)
     if (is_partial & ~np.isnan(mean)).any():
-        style = {"color": look["color"], "markerfacecolor": "white", "markersize": size, "zorder": 4}
+        style = {
+            "color": look["color"],
+            "markerfacecolor": "white",
+            "markersize": size,
+            "zorder": 4,
+        }
         ax.plot(x[is_partial], mean[is_partial], look["marker"], **style)

@@ -46,7 +46,9 @@ def fluctuations(
     variable = choice("variable", variable or main, ("Fxy", "Fxx", "Fyy", "F"))
     require(result, [variable], "plot.fluctuations")
     one = with_fit(select_down_to(result, ("q", "s"), "plot.fluctuations"))
-    verdict = [name for name in ("is_scaling", "s_min", "s_max") if name in one and variable == main]
+    verdict = [
+        name for name in ("is_scaling", "s_min", "s_max") if name in one and variable == main
+    ]
     one = one[[variable, *verdict]]
     if q is not None:
         if (absent := np.setdiff1d(labels("q", q), one.q)).size:
@@ -62,7 +64,9 @@ def fluctuations(
     for colour, values, is_strong in zip(shades.to_rgba(orders), F, is_scaling, strict=True):
         alpha, layer = (1.0, 3) if is_strong else (0.4, 2)
         size = np.where(values == 0, np.nan, abs(values))
-        ax.plot(s, size, color=colour, alpha=alpha, zorder=layer, linewidth=1.1 if is_strong else 0.6)
+        ax.plot(
+            s, size, color=colour, alpha=alpha, zorder=layer, linewidth=1.1 if is_strong else 0.6
+        )
         if (is_negative := values < 0).any():
             marks = s[is_negative], size[is_negative], "v"
             ax.plot(*marks, color=colour, fillstyle="none", markersize=3.5, alpha=0.8, zorder=layer)
@@ -78,7 +82,9 @@ def fluctuations(
             keys["no scaling"] = Line2D([], [], color="0.2", alpha=0.4, linewidth=0.6)
     if "s_min" in one and one.s_min.notnull():
         for bound in (one.s_min, one.s_max):
-            keys["fitted range"] = ax.axvline(float(bound), color="0.3", linestyle="--", linewidth=0.8)
+            keys["fitted range"] = ax.axvline(
+                float(bound), color="0.3", linestyle="--", linewidth=0.8
+            )
     if (F < 0).any():
         keys["negative"] = Line2D([], [], color="0.2", marker="v", fillstyle="none", linestyle="")
     if beyond:

@@ -35,8 +35,8 @@ def tree(
     """
     if not (isinstance(edges, pd.DataFrame) and {"series_x", "distance"} <= set(edges.columns)):
         edges = spanning_tree(edges)
-    ends, names = pd.factorize(edges[["series_x", "series_y"]].to_numpy().ravel())
-    ends, side = ends.reshape(-1, 2), float(np.clip(0.55 * np.sqrt(len(names)), 5, 13))
+    codes, names = pd.factorize(edges[["series_x", "series_y"]].to_numpy().ravel())
+    ends, side = codes.reshape(-1, 2), float(np.clip(0.55 * np.sqrt(len(names)), 5, 13))
     ax = axes(ax, (side * 1.15, side))
     ax.set_axis_off()
     if edges.empty:
@@ -58,7 +58,14 @@ def tree(
         above = {"xytext": (0, 0.45 * font), "textcoords": "offset points", "ha": "center"}
         ax.annotate(plain(name), place, fontsize=font, **above)  # type: ignore[arg-type]
     if groups:
-        ax.legend(keys.values(), keys, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        ax.legend(
+            keys.values(),
+            keys,
+            fontsize="small",
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            frameon=False,
+        )
     return ax
 
 
@@ -85,7 +92,7 @@ def _layout(ends: Integers, count: int) -> Floats:
 
     # Stress majorisation, toward distances on the page that follow those along the tree.
     np.fill_diagonal(hops, np.inf)
-    inverse = np.linalg.pinv(csgraph.laplacian(hops**-2.0), hermitian=True)
+    inverse = np.linalg.pinv(np.diag((hops**-2.0).sum(axis=1)) - hops**-2.0, hermitian=True)
     for _ in range(_ROUNDS):
         pull = 1 / (hops * np.maximum(cdist(places, places), 1e-9))
         places = inverse @ (pull.sum(axis=1)[:, None] * places - pull @ places)
@@ -99,4 +106,4 @@ def _spread_out(places: Floats) -> Floats:
     for _ in range(_ROUNDS):
         push = (room / np.maximum(cdist(places, places), room / 10) - 1).clip(min=0)
         places = (places + 0.15 * (push.sum(axis=1)[:, None] * places - push @ places)).clip(0, 1)
-    return places
+    return np.asarray(places)

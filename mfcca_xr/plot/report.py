@@ -117,7 +117,9 @@ def _nearest_lags(result: xr.Dataset) -> list[int]:
 
 def _one_pair(one: xr.Dataset, note: str = "") -> Iterator[_Picture]:
     if "Fxy" in one:
-        yield _Picture(f"{note}Fluctuation functions, a line for each q.", partial(fluctuations, one))
+        yield _Picture(
+            f"{note}Fluctuation functions, a line for each q.", partial(fluctuations, one)
+        )
     yield _Picture(f"{note}Exponents; lambda_q only where it scales.", partial(exponents, one))
 
 

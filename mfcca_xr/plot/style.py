@@ -63,7 +63,9 @@ def title_of(data: xr.Dataset | xr.DataArray) -> str:
     scalars = {name: c.values.item() for name, c in data.coords.items() if c.ndim == 0}
     x, y = scalars.pop("series_x", None), scalars.pop("series_y", None)
     scalars.pop("pair", None)
-    parts = [] if x is None or y is None or (x, y) == ("x", "y") else [f"{plain(x)} with {plain(y)}"]
+    parts = (
+        [] if x is None or y is None or (x, y) == ("x", "y") else [f"{plain(x)} with {plain(y)}"]
+    )
     return ", ".join([*parts, *(value_label(*item) for item in scalars.items())])
 
 

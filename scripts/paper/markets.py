@@ -47,7 +47,9 @@ def trades(sheet, files):
     boxes = mx.box_covariance(*next(iter(stocks.values())), s=500).isel(pair=0, drop=True)
     with sheet.figure(12, 3, height=2.2) as axes:
         for [ax], name in zip(axes, ("fxx", "fyy", "fxy"), strict=True):
-            plot.against(boxes[name], "box", ax=ax).set(title="", ylabel=f"$F^2_{{{name[1:]}}}(\\nu, 500)$")
+            plot.against(boxes[name], "box", ax=ax).set(
+                title="", ylabel=f"$F^2_{{{name[1:]}}}(\\nu, 500)$"
+            )
             # Trades outside the main session make a few boxes a million times the rest.
             ax.set_yscale("symlog", linthresh=float(abs(boxes[name]).quantile(0.75)))
     ours = f"{float((boxes.fxy < 0).mean()):.0%}"

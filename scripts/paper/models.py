@@ -86,7 +86,10 @@ def against_delta(sheet, sweep):
     ours = listed(gap.sel(delta_m=some).mean("realization"))
     sheet.claim(3, "lambda_2 - h_xy(2) at Δm12 = 0.15, 0.4, 0.7", "rises", ours)
     changes = (sweep["sign"] == 0).sel(delta_m=[0.5, 0.6, 0.7])
-    counts = [listed(changes.sel(q=q).any("q").sum("realization"), 0) for q in (slice(-4, 0), slice(0.1, 4))]
+    counts = [
+        listed(changes.sel(q=q).any("q").sum("realization"), 0)
+        for q in (slice(-4, 0), slice(0.1, 4))
+    ]
     what = f"runs of {sweep.sizes['realization']} with a sign change at Δm12 = 0.5, 0.6, 0.7"
     sheet.claim(3, what, "beyond 0.6", f"q <= 0: {counts[0]}; q > 0: {counts[1]}")
 
@@ -108,7 +111,9 @@ def against_delta(sheet, sweep):
             for width, label in zip(widths, ("Δλ", "Δh_xy"), strict=True):
                 plot.against(width, "delta_m", label=label, ax=ax)
             ax.set(title=f"$|q| \\leq {reach}$", ylabel="range of the exponent")
-            ours = listed((widths[1] - widths[0]).sel(delta_m=[0.15, 0.4, 0.55]).mean("realization"))
+            ours = listed(
+                (widths[1] - widths[0]).sel(delta_m=[0.15, 0.4, 0.55]).mean("realization")
+            )
             what = f"Δh_xy - Δlambda for q within ±{reach}, at Δm12 = 0.15, 0.4, 0.55"
             sheet.claim(7, what, "grows" if reach == 2 else "near 0", ours)
 
@@ -129,7 +134,9 @@ def shifted(sheet, msm):
     x, shifts = msm(1.2), [0, 10, 20, 40, 80, 160]
     s = np.unique(np.rint(np.geomspace(16, x.sizes["time"] // 5, 60)))
     with sheet.figure(8) as [[ax]]:
-        for method, stated in zip(METHODS, ("rises, nearly linearly", "level", "level"), strict=True):
+        for method, stated in zip(
+            METHODS, ("rises, nearly linearly", "level", "level"), strict=True
+        ):
             s_min = mx.fit(mx.mfcca(x, x, lag=shifts, q=2, s=s, method=method)).s_min.compute()
             plot.against(s_min, "lag", label=method, ax=ax).set(title="", xlabel="shift")
             ours = listed(s_min.median("realization").squeeze(), 0)
@@ -171,7 +178,9 @@ def signed(sheet, msm):
             gap = abs((result.lambda_q - result.h_xy).mean("realization")).max("q")
             what = f"largest gap to h_xy for 1.35, 1.6: {sign} sign"
             sheet.claim(11, what, "as unsigned, somewhat larger", listed(gap))
-    apart = analysed(msm(1.2, sign="gaussian"), msm(1.35, sign="gaussian", sign_seed=SEED + 1), None)
+    apart = analysed(
+        msm(1.2, sign="gaussian"), msm(1.35, sign="gaussian", sign_seed=SEED + 1), None
+    )
     scaling = apart.is_scaling.sel(q=2)
     ours = f"{int(scaling.sum())} of {scaling.size}"
     sheet.claim(11, "pairs that scale with independent signs", "none", ours)

@@ -34,7 +34,7 @@ def test_equal_prices_give_exactly_zero():
 
 
 def test_each_container_comes_back_as_itself():
-    frame = PRICES.T.to_pandas()
+    frame = PRICES.T.to_pandas().rename_axis(index="Date", columns="Ticker")
     expected = pd.DataFrame(RETURNS.T, frame.index[1:], frame.columns)
     pd.testing.assert_frame_equal(log_returns(frame), expected)
     pd.testing.assert_series_equal(log_returns(frame["A"].astype("Int64")), expected["A"])

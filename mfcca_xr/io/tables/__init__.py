@@ -10,6 +10,6 @@ A file passes through these steps, a module each:
 What words and cells are taken to mean is listed in `vocabulary` and `cells`.
 """
 
-from mfcca_xr.io.tables.reader import read_table
+from .reader import read_table
 
 __all__ = ["read_table"]

@@ -11,17 +11,17 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from mfcca_xr.errors import InputError
-from mfcca_xr.io.tables.cells import kind
-from mfcca_xr.io.tables.header import split_header
-from mfcca_xr.io.tables.options import ReadOptions, listing, require_shape, require_size, spell
-from mfcca_xr.io.tables.table import SAMPLE_ROWS, Header, Table
-from mfcca_xr.io.tables.vocabulary import KNOWN_NAMES, PERHAPS_TIME, fold, tidy
+from ...errors import InputError
+from .cells import kind
+from .header import split_header
+from .options import ReadOptions, listing, require_shape, require_size, spell
+from .table import SAMPLE_ROWS, Header, Table
+from .vocabulary import KNOWN_NAMES, PERHAPS_TIME, fold, tidy
 
 
 def open_parquet(path: Path, options: ReadOptions) -> Table:
     with _reading("Parquet", extra="parquet"):
-        import pyarrow.parquet  # type: ignore[import-untyped]
+        import pyarrow.parquet
 
         if path.is_file():
             metadata = pyarrow.parquet.read_metadata(path)

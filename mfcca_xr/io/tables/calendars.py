@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mfcca_xr.errors import InputError
-from mfcca_xr.io.tables.options import counted, require_choice, spell
+from ...errors import InputError
+from .options import counted, require_choice, spell
 
 DEFAULT_CALENDAR = "majority"
 DEFAULT_MAX_GAP = 5

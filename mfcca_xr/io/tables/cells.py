@@ -7,7 +7,7 @@ from datetime import date
 from functools import lru_cache
 from typing import Literal
 
-from mfcca_xr.io.tables.vocabulary import CURRENCIES, MISSING, MONTHS, fold, tidy
+from .vocabulary import CURRENCIES, MISSING, MONTHS, fold, tidy
 
 Kind = Literal["missing", "number", "date", "clock", "text"]
 

@@ -12,14 +12,14 @@ from typing import Any
 
 import pandas as pd
 
-from mfcca_xr.errors import InputError
-from mfcca_xr.io.tables.cells import decimal_mark, kind
-from mfcca_xr.io.tables.header import split_header
-from mfcca_xr.io.tables.iso_stamps import parse_stamps, stamp_template
-from mfcca_xr.io.tables.options import ReadOptions, counted
-from mfcca_xr.io.tables.table import SAMPLE_ROWS, Header, Table
-from mfcca_xr.io.tables.unpacking import read_bytes, to_utf8, unpack
-from mfcca_xr.io.tables.vocabulary import MISSING, tidy
+from ...errors import InputError
+from .cells import decimal_mark, kind
+from .header import split_header
+from .iso_stamps import parse_stamps, stamp_template
+from .options import ReadOptions, counted
+from .table import SAMPLE_ROWS, Header, Table
+from .unpacking import read_bytes, to_utf8, unpack
+from .vocabulary import MISSING, tidy
 
 _SPACES = " "
 _ONE_COLUMN = "\x1f"  # a separator that no line contains

@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable, Sequence
 from itertools import zip_longest
 
-from mfcca_xr.errors import InputError
-from mfcca_xr.io.tables.cells import Kind, kind, usual_kind
-from mfcca_xr.io.tables.options import counted, require_shape
-from mfcca_xr.io.tables.table import Header
-from mfcca_xr.io.tables.vocabulary import KNOWN_NAMES, PERHAPS_TIME, TICKER, TIME, fold, tidy
+from ...errors import InputError
+from .cells import Kind, kind, usual_kind
+from .options import counted, require_shape
+from .table import Header
+from .vocabulary import KNOWN_NAMES, PERHAPS_TIME, TICKER, TIME, fold, tidy
 
 Row = list[str]
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mfcca_xr.analysis.transforms import format_label
-from mfcca_xr.errors import InputError
-from mfcca_xr.io.tables.options import counted, require_shape, spell
-from mfcca_xr.io.tables.series import Block, stem
+from ...analysis.transforms import format_label
+from ...errors import InputError
+from .options import counted, require_shape, spell
+from .series import Block, stem
 
 
 def with_distinct_names(blocks: list[Block]) -> list[Block]:

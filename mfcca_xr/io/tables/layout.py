@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mfcca_xr.errors import InputError
-from mfcca_xr.io.tables import vocabulary as words
-from mfcca_xr.io.tables.cells import Kind, decimal_mark, kind, to_number, usual_kind
-from mfcca_xr.io.tables.header import counts_rows
-from mfcca_xr.io.tables.options import ReadOptions, listing, spell
-from mfcca_xr.io.tables.table import Table
-from mfcca_xr.io.tables.times import number_format
-from mfcca_xr.io.tables.vocabulary import fold, tidy
+from ...errors import InputError
+from . import vocabulary as words
+from .cells import Kind, decimal_mark, kind, to_number, usual_kind
+from .header import counts_rows
+from .options import ReadOptions, listing, spell
+from .table import Table
+from .times import number_format
+from .vocabulary import fold, tidy
 
 
 @dataclass(frozen=True)

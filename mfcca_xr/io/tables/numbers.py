@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mfcca_xr.io.tables.cells import decimal_mark, is_missing, to_number
-from mfcca_xr.io.tables.options import spell
-from mfcca_xr.io.tables.table import Table
+from .cells import decimal_mark, is_missing, to_number
+from .options import spell
+from .table import Table
 
 
 def parse_numbers(table: Table, cells: pd.Series, decimal: str | None) -> NDArray[np.float64]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mfcca_xr.errors import InputError
+from ...errors import InputError
 
 MAX_BYTES = 4 * 2**30
 MAX_COLUMNS = 20_000

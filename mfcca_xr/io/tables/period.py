@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mfcca_xr.analysis.transforms import format_label
-from mfcca_xr.errors import InputError
-from mfcca_xr.io.tables.options import spell
+from ...analysis.transforms import format_label
+from ...errors import InputError
+from .options import spell
 
 
 def within_period(times: NDArray[Any], start: object, end: object) -> NDArray[np.bool_]:

@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mfcca_xr.errors import InputError
-from mfcca_xr.io.tables.calendars import (
+from ...errors import InputError
+from .calendars import (
     DEFAULT_CALENDAR,
     DEFAULT_MAX_GAP,
     align_calendars,
     check_calendar,
 )
-from mfcca_xr.io.tables.joining import join, no_common_dates, with_distinct_names
-from mfcca_xr.io.tables.options import ReadOptions, counted, listing
-from mfcca_xr.io.tables.series import Block, read_file
+from .joining import join, no_common_dates, with_distinct_names
+from .options import ReadOptions, counted, listing
+from .series import Block, read_file
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

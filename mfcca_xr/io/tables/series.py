@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mfcca_xr.analysis.transforms import chronological_order, format_label
-from mfcca_xr.errors import InputError
-from mfcca_xr.io.tables import binary
-from mfcca_xr.io.tables.cells import kind, usual_kind
-from mfcca_xr.io.tables.delimited import open_delimited
-from mfcca_xr.io.tables.layout import Layout, find_layout
-from mfcca_xr.io.tables.numbers import parse_numbers
-from mfcca_xr.io.tables.options import ReadOptions, counted, listing, require_shape, spell
-from mfcca_xr.io.tables.period import within_period
-from mfcca_xr.io.tables.table import Table
-from mfcca_xr.io.tables.times import parse_times
-from mfcca_xr.io.tables.vocabulary import KNOWN_NAMES, fold, tidy
+from ...analysis.transforms import chronological_order, format_label
+from ...errors import InputError
+from . import binary
+from .cells import kind, usual_kind
+from .delimited import open_delimited
+from .layout import Layout, find_layout
+from .numbers import parse_numbers
+from .options import ReadOptions, counted, listing, require_shape, spell
+from .period import within_period
+from .table import Table
+from .times import parse_times
+from .vocabulary import KNOWN_NAMES, fold, tidy
 
 _OPENERS = {
     **dict.fromkeys([".parquet", ".pq"], binary.open_parquet),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from mfcca_xr.errors import InputError
+from ...errors import InputError
 
 SAMPLE_ROWS = 400
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mfcca_xr.io.tables.cells import CLOCK, CLOCK_START, date_fields, full_year, kind, usual_kind
-from mfcca_xr.io.tables.numbers import parse_numbers
-from mfcca_xr.io.tables.options import ReadOptions, spell
-from mfcca_xr.io.tables.table import Table
-from mfcca_xr.io.tables.vocabulary import DATE, fold, tidy
+from .cells import CLOCK, CLOCK_START, date_fields, full_year, kind, usual_kind
+from .numbers import parse_numbers
+from .options import ReadOptions, spell
+from .table import Table
+from .vocabulary import DATE, fold, tidy
 
 Stamps = NDArray[np.datetime64]
 Spans = NDArray[np.timedelta64]

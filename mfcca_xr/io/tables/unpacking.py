@@ -12,9 +12,9 @@ import zlib
 from pathlib import Path
 from typing import IO
 
-from mfcca_xr.errors import InputError
-from mfcca_xr.io.tables.options import listing, require_size, spell
-from mfcca_xr.io.tables.vocabulary import CODE_PAGES, KNOWN_NAMES, fold
+from ...errors import InputError
+from .options import listing, require_size, spell
+from .vocabulary import CODE_PAGES, KNOWN_NAMES, fold
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {

@@ -1,0 +1,47 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mfcca_xr as mx
+from mfcca_xr.kernel import engine, lines
+from tests.helpers import correlated, run_python
+
+ANALYSE = """
+import numpy as np, mfcca_xr as mx
+from mfcca_xr.kernel import engine
+x = np.sin(np.arange(500.0) ** 2)
+value = mx.mfcca(x, x).Fxy.sum().item()
+"""
+
+
+def test_every_kind_of_input_shares_one_compilation():
+    x, y = correlated(2, 600)
+    frozen = x.copy()
+    frozen.flags.writeable = False
+    for series in (x, frozen, x.astype("f4"), (x * 9).astype(int), np.repeat(x, 2)[::2]):
+        mx.fit(mx.mfcca(series, y, order=3, boxes="both"), s_range=(10, 50))
+    mx.fit(mx.mfdfa(x))
+    mx.fit(mx.all_pairs(correlated(5, 600), lag=[0, 1]))
+    mx.box_covariance(x, y, s=20)
+    assert len(engine._run.signatures) == len(lines._fill.signatures) == 1
+
+
+def test_a_second_process_loads_the_compiled_code():
+    mx.mfdfa(np.arange(100.0) ** 3)
+    assert run_python(ANALYSE + "print(sum(engine._run.stats.cache_hits.values()))") == "1\n"
+
+
+def test_it_works_with_nowhere_to_write(tmp_path):
+    # Files stand where the folders would go, since permissions do not stop the root user.
+    package = tmp_path / "mfcca_xr"
+    shutil.copytree(Path(mx.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    (blocked := package / "kernel" / "__pycache__").touch()
+    code = f"import sys; sys.path.insert(0, {str(tmp_path)!r})" + ANALYSE
+    places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+    printed = run_python(code + "print(mx.__file__, engine._run.stats.cache_path, value)", **places)
+    file, cache, value = printed.rsplit(maxsplit=2)
+    assert (Path(file).parent, cache) == (package, "None")
+    x = np.sin(np.arange(500.0) ** 2)
+    assert float(value) == pytest.approx(mx.mfcca(x, x).Fxy.sum().item(), rel=1e-14)

@@ -1,0 +1,80 @@
+"""What a release promises: its names, its signatures and its stores. Add to these; change none."""
+
+import ast
+import inspect
+import shutil
+from pathlib import Path
+
+import numpy as np
+import typer
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import mfcca_xr as mx
+from mfcca_xr.analysis.tiles import every_pair
+from mfcca_xr.cli.main import app
+from tests import reference
+
+FIXTURES = Path(__file__).with_name("fixtures")
+LAYERS = ["errors", "kernel", "analysis", "synthetic", "io", "plot", "cli", "__main__"]
+
+
+def interface():
+    """A line for each public function and class, and for each command."""
+    for prefix, module in [("", mx), ("synthetic.", mx.synthetic), ("plot.", mx.plot)]:
+        for name in sorted(module.__all__):
+            if inspect.isfunction(member := getattr(module, name)):
+                parameters = inspect.signature(member).parameters.values()
+                bare = [p.replace(annotation=p.empty) for p in parameters]
+                yield f"{prefix}{name}{inspect.Signature(bare)}"
+            elif inspect.isclass(member):
+                yield f"class {name}({member.__base__.__name__})"
+    for name, command in typer.main.get_command(app).commands.items():
+        yield " ".join(["mfcca-xr", name, *(flag for p in command.params for flag in p.opts)])
+
+
+def test_the_public_interface_is_as_released():
+    assert list(interface()) == (FIXTURES / "interface.txt").read_text().splitlines()
+
+
+def test_the_order_of_pairs_is_as_released():
+    pairs = list(zip(*every_pair(67), strict=True))
+    assert pairs[:2] + pairs[2015:2018] == [(0, 1), (0, 2), (62, 63), (0, 64), (1, 64)]
+    assert pairs[-4:] == [(63, 66), (64, 65), (64, 66), (65, 66)]
+
+
+def test_a_format_1_store_opens_whole(tmp_path, command):
+    store = shutil.copytree(FIXTURES / "format-1.zarr", tmp_path / "old.zarr")
+    stored = mx.open_result(store).compute()
+    assert (stored.attrs["mfcca_xr_format"], stored.attrs["order"]) == (1, 2)
+    assert (stored.pair.item(), stored.series_x.item()) == ("Ünï|B", "Ünï")
+    assert len(stored) == 20
+    xr.testing.assert_equal(xr.open_zarr(store).Fxy, stored.Fxy)
+
+    t = np.arange(400.0)
+    x, y = np.sin(t**2), np.sin(t**2) + np.cos(t**3 / 7) / 2
+    for lag in (0, 1):
+        expected = reference.mfcca(x, y, [-2, 0, 2], [8, 16, 32, 64], lag=lag)
+        one = stored.sel(lag=lag).assign(moment=mx.moment).isel(pair=0)
+        for name in expected.keys() - {"unsigned_moment"}:
+            assert_allclose(one[name], expected[name], rtol=1e-9)
+    refitted = mx.fit(stored, s_range=(8, 64))
+    xr.testing.assert_allclose(stored[list(refitted)], refitted)
+    assert "lag 0: scales for -2 <= q <= 2 on s = 8 to 64" in command("show", store)[1]
+
+
+def test_imports_point_one_way():
+    package = Path(mx.__file__).parent
+    for file in package.glob("*/**/*.py"):
+        place = file.relative_to(package).parts
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert not (node.module or "").startswith("mfcca_xr"), (
+                    f"{file}: use a relative import"
+                )
+                if node.level == len(place) and node.module:
+                    assert LAYERS.index(node.module.split(".")[0]) <= LAYERS.index(place[0]), file
+            if place[0] == "kernel" and isinstance(node, ast.Import | ast.ImportFrom):
+                assert not {"xarray", "dask", "pandas"} & set(
+                    ast.unparse(node).replace(".", " ").split()
+                )
