@@ -12,6 +12,7 @@ from ..kernel import engine, formulas
 from ..kernel.engine import Options
 from ..kernel.simd import Floats, Integers
 from .arguments import checked_lags, checked_options
+from .graphs import outer_product
 from .pairing import overlap
 from .schema import describe, pair_labels, text
 from .series import SeriesLike, as_pair, refuse_infinity
@@ -78,19 +79,20 @@ def _per_pair(
 ) -> xr.Dataset:
     """Map a function of two series, whose results lie along one new dimension."""
     labels = text([x.name]), text([y.name])
-    outputs = xr.apply_ufunc(
-        function,
-        x,
-        y,
-        kwargs={"names": (str(x.name), str(y.name)), **settings},
-        input_core_dims=[[x.dims[-1]]] * 2,
-        output_core_dims=[[new_dim]] * len(names),
-        output_dtypes=[np.float64] * len(names),
-        vectorize=True,
-        dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": {new_dim: size}, "allow_rechunk": True},
-        keep_attrs=False,
-    )
+    with outer_product():
+        outputs = xr.apply_ufunc(
+            function,
+            x,
+            y,
+            kwargs={"names": (str(x.name), str(y.name)), **settings},
+            input_core_dims=[[x.dims[-1]]] * 2,
+            output_core_dims=[[new_dim]] * len(names),
+            output_dtypes=[np.float64] * len(names),
+            vectorize=True,
+            dask="parallelized",
+            dask_gufunc_kwargs={"output_sizes": {new_dim: size}, "allow_rechunk": True},
+            keep_attrs=False,
+        )
     variables = dict(zip(names, outputs if len(names) > 1 else [outputs], strict=True))
     result = xr.Dataset(variables).expand_dims("pair", axis=-2)
     return result.assign_coords(pair_labels(*labels))

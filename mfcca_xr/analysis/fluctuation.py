@@ -16,6 +16,7 @@ from ..kernel.moments import Joint, Marginal
 from ..kernel.simd import Integers
 from . import pairing
 from .arguments import checked_options
+from .graphs import outer_product
 from .schema import RESULT_DIMS, labels_of, pair_labels, text
 from .series import SeriesLike, as_pair, as_series, is_lazy, refuse_infinity, without_time
 
@@ -90,15 +91,16 @@ def mfcca(
         outputs = _joint_block(lags, x_data, y_data, options=options)
     else:
         x, y = xr.unify_chunks(x, y)
-        outputs = xr.apply_ufunc(
-            _checked_joint_block,
-            xr.Variable("lag", lags).chunk(pairing.LAGS_PER_CHUNK),
-            x.variable,
-            y.variable,
-            kwargs={"options": options, "names": names},
-            input_core_dims=[[], [dim], [dim]],
-            **_outputs(Joint._fields, options),
-        )
+        with outer_product():
+            outputs = xr.apply_ufunc(
+                _checked_joint_block,
+                xr.Variable("lag", lags).chunk(pairing.LAGS_PER_CHUNK),
+                x.variable,
+                y.variable,
+                kwargs={"options": options, "names": names},
+                input_core_dims=[[], [dim], [dim]],
+                **_outputs(Joint._fields, options),
+            )
         outputs = tuple(v.transpose("lag", *sizes, ...).data for v in outputs)
     with_pair = (output[np.newaxis] for output in outputs)
     return pairing.filled(blank, with_pair, ["pair", "lag", *sizes], inherited)

@@ -1,6 +1,8 @@
 """Small tools for Dask graphs."""
 
+import contextlib
 import uuid
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
@@ -52,6 +54,14 @@ def rechunked(data: Chunkable, chunks: Mapping[Any, Any]) -> Chunkable:
     """`data.chunk(chunks)`, with a graph that does not depend on whether a cluster is running."""
     with dask.config.set({"array.rechunk.method": "tasks"}):
         return data.chunk(chunks)
+
+
+@contextlib.contextmanager
+def outer_product() -> Iterator[None]:
+    """Dask warns when broadcasting multiplies the chunks, which is just what a sweep is for."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Increasing number of chunks")
+        yield
 
 
 def is_file_source(key: Key) -> bool:

@@ -71,6 +71,9 @@ def all_pairs(
         )
     names = text(panel.get_index(series))
     left, right = _pair_positions(names, pairs)
+    labels = pair_labels(names[left], names[right])
+    if any("|" in name for name in names) and len(set(labels["pair"])) < len(left):
+        raise InputError("Series with | in their names give two pairs one label; rename them.")
     panel = without_time(panel, "panel", dim, set(RESULT_DIMS) - {series})
     panel = panel.transpose(..., series, dim)
     length = panel.sizes[dim]
@@ -86,7 +89,7 @@ def all_pairs(
 
     extra = dict(zip(panel.dims[:-2], panel.shape, strict=False))
     sizes = {**extra, "pair": len(left), "lag": len(lags)}
-    labels = {**pair_labels(names[left], names[right]), "lag": lags}
+    labels["lag"] = lags
     blank = pairing.blank_result(
         Joint._fields, sizes, labels, options, method=method, n_samples=length
     )

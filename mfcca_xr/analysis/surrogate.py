@@ -14,7 +14,7 @@ from ..kernel.simd import Floats, Integers
 from .arguments import choice, count, number
 from .derived import rho
 from .fluctuation import mfcca
-from .graphs import rechunked
+from .graphs import outer_product, rechunked
 from .schema import RESULT_DIMS, describe
 from .series import SeriesLike, as_pair, as_series, refuse_infinity, without_time
 
@@ -44,19 +44,20 @@ def surrogates(
     source = x.variable if x.chunks else x.variable.chunk(_batch_chunks(x))
     per_chunk = max(_CHUNK_SAMPLES // max(math.prod(source.data.chunksize), 1), 1)
     positions = np.arange(math.prod(x.shape[:-1])).reshape(x.shape[:-1])
-    drawn = xr.apply_ufunc(
-        _surrogate_block,
-        xr.Variable("surrogate", np.arange(n)).chunk(per_chunk),
-        xr.Variable(x.dims[:-1], positions).chunk(
-            {name: source.chunksizes[name] for name in x.dims[:-1]}
-        ),
-        source,
-        kwargs={"kind": kind, "seed": count("seed", seed, least=0), "name": str(x.name)},
-        input_core_dims=[[], [], [dim]],
-        output_core_dims=[[dim]],
-        output_dtypes=[np.float64],
-        dask="parallelized",
-    )
+    with outer_product():
+        drawn = xr.apply_ufunc(
+            _surrogate_block,
+            xr.Variable("surrogate", np.arange(n)).chunk(per_chunk),
+            xr.Variable(x.dims[:-1], positions).chunk(
+                {name: source.chunksizes[name] for name in x.dims[:-1]}
+            ),
+            source,
+            kwargs={"kind": kind, "seed": count("seed", seed, least=0), "name": str(x.name)},
+            input_core_dims=[[], [], [dim]],
+            output_core_dims=[[dim]],
+            output_dtypes=[np.float64],
+            dask="parallelized",
+        )
     coords = {**x.coords, "surrogate": np.arange(n)}
     return xr.DataArray(drawn, coords, name=x.name, attrs={"kind": kind, "seed": int(seed)})
 

@@ -45,9 +45,8 @@ class Target:
 
 
 @lru_cache(maxsize=256)
-def _array(target: Target, name: str) -> zarr.Array[Any]:
-    store = target.location.zarr_store()
-    return zarr.open_array(store, path=name, mode="r+").with_config({"write_empty_chunks": True})
+def _array(target: Target, name: str) -> Any:
+    return zarr.open_array(target.location.zarr_store(), path=name, mode="r+")
 
 
 def write_block(

@@ -88,7 +88,7 @@ def fluctuations(
     if (F < 0).any():
         keys["negative"] = Line2D([], [], color="0.2", marker="v", fillstyle="none", linestyle="")
     if beyond:
-        keys[f"{beyond} values off the axes"] = Line2D([], [], linestyle="")
+        keys[f"values off the axes: {beyond}"] = Line2D([], [], linestyle="")
     if keys:
         ax.legend(keys.values(), keys, fontsize="x-small", loc="upper left", edgecolor="none")
 

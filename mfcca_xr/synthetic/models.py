@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..analysis.arguments import choice, count, labels, number
+from ..analysis.graphs import outer_product
 from ..errors import InputError
 from ..kernel import draws
 from ..kernel.draws import Stream
@@ -123,16 +124,17 @@ def _generate(
     most = int(np.clip(_REALIZATION_SAMPLES // n, 1, 64))
     values_per_chunk = int(np.clip(_CHUNK_SAMPLES // (n * most), 1, 16))
     values, numbers = np.atleast_1d(parameter.values), np.arange(realizations)
-    series = xr.apply_ufunc(
-        block,
-        xr.Variable(name, values).chunk(_even_chunk(len(values), values_per_chunk)),
-        xr.Variable("realization", numbers).chunk(_even_chunk(realizations, most)),
-        kwargs=settings,
-        output_core_dims=[["time"]],
-        output_dtypes=[np.float64],
-        dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": {"time": n}},
-    )
+    with outer_product():
+        series = xr.apply_ufunc(
+            block,
+            xr.Variable(name, values).chunk(_even_chunk(len(values), values_per_chunk)),
+            xr.Variable("realization", numbers).chunk(_even_chunk(realizations, most)),
+            kwargs=settings,
+            output_core_dims=[["time"]],
+            output_dtypes=[np.float64],
+            dask="parallelized",
+            dask_gufunc_kwargs={"output_sizes": {"time": n}},
+        )
     array = xr.DataArray(series, {name: values, "realization": numbers}, name=model)
     array.attrs = {key: value for key, value in settings.items() if value is not None}
     array.attrs[name] = parameter.values.tolist()

@@ -77,6 +77,10 @@ def test_infinity_in_lazy_data_is_reported_when_it_is_met():
         (lambda: mx.all_pairs(panel(3, 200), pairs=("S0", "S1")), "not a list of pairs"),
         (lambda: mx.all_pairs(panel(3, 200), pairs=[("S0", "S1")] * 2), "duplicate"),
         (lambda: mx.all_pairs(panel(3, 200).assign_coords(series=list("aab"))), "two series named"),
+        (
+            lambda: mx.all_pairs(pd.DataFrame(dict.fromkeys(["a|b", "a", "c", "b|c"], X))),
+            "one label",
+        ),
         (lambda: mx.all_pairs(panel(1, 200)), "a single series"),
         (lambda: mx.all_pairs(panel(3, 200), series="stock"), "no dimension 'stock'"),
         (

@@ -109,6 +109,7 @@ def test_building_a_graph_computes_nothing():
         lazy = [
             fitted.lambda_q,
             mx.moment(result),
+            mx.mfcca(x.chunk(realization=1), y, lag=range(50)).Fxy,
             mx.fit(mx.mfdfa(mx.synthetic.binomial(0.3))).h,
             mx.spectrum(fitted).alpha,
             mx.to_matrix(mx.rho(pairs)),
