@@ -13,6 +13,8 @@ from .derived import rho
 from .exponents import box_copies, fit
 from .schema import RESULT_DIMS
 
+FITTED_NOW = "No fit is stored, so this one was made now, with automatic ranges."
+
 _SHOWN_Q = (-4, -2, -1, 0, 1, 2, 3, 4)
 _STRONGEST = 10
 _MOST_ROWS = 60
@@ -28,12 +30,30 @@ class Section:
     table: pd.DataFrame | None = None
 
 
+def has_functions(result: xr.Dataset) -> bool:
+    """Whether a result of pairs has all that `rho` and `fit` need, over q and s."""
+    return set(result) >= _FUNCTIONS and {"q", "s"} <= set(result.dims)
+
+
+def has_verdict(result: xr.Dataset) -> bool:
+    """Whether it has verdicts that still are verdicts: masking or averaging makes them floats."""
+    return {"is_scaling", "reason"} <= set(result) and result.is_scaling.dtype == bool
+
+
 def with_fit(result: xr.Dataset) -> xr.Dataset:
     """The result with its exponents, found by the default rule if it holds none and allows it."""
     can_fit = set(result) >= _FUNCTIONS or set(result) >= {"F", "n_boxes", "n_flat"}
     if "is_scaling" in result or not can_fit or "s" not in result.dims:
         return result
-    return fit(result).assign(result.data_vars)
+    return fit(result).assign(result.data_vars) if result.n_boxes.dtype.kind == "i" else result
+
+
+def with_selected_dims(result: xr.Dataset) -> xr.Dataset:
+    """Put back a pair or a lag that was selected before saving, as a dimension of length one."""
+    for dim in ("lag", "pair"):
+        if dim in result.coords and dim not in result.dims:
+            result = result.expand_dims(dim)
+    return result
 
 
 def swept_dims(result: xr.Dataset) -> list[Hashable]:
@@ -44,7 +64,8 @@ def swept_dims(result: xr.Dataset) -> list[Hashable]:
 
 def kind_of(result: xr.Dataset) -> str:
     """Whether a result with its fit is a "pair", a "panel" or a "sweep", or something "other"."""
-    if not (set(result) >= _VERDICTS and {"pair", "lag", "q"} <= set(result.dims)):
+    is_whole = {*_VERDICTS, "series_x", "series_y"} <= set(result.variables) and has_verdict(result)
+    if not (is_whole and {"pair", "lag", "q"} <= set(result.indexes)):
         return "other"
     if swept_dims(result):
         return "sweep"
@@ -59,9 +80,11 @@ def anchor_q(result: xr.Dataset | xr.DataArray) -> float:
 def summarise(result: xr.Dataset) -> list[Section]:
     """What a reader wants to know first."""
     sizes = ", ".join(f"{dim} {size:,}" for dim, size in result.sizes.items())
-    notes = [f"Dimensions: {sizes}."]
+    notes, result = [f"Dimensions: {sizes}."], with_selected_dims(result)
+    if (method := result.attrs.get("method", "signed")) != "signed":
+        notes.append(f"Method: {method}, which finds scaling in independent series too.")
     if (fitted := with_fit(result)) is not result:
-        notes.append("No fit is stored, so this one was made now, with automatic ranges.")
+        notes.append(FITTED_NOW)
     body = {"pair": _pair, "panel": _panel, "sweep": _sweep, "other": _other}[kind_of(fitted)]
     return [Section(notes + _box_notes(result)), *body(fitted)]
 
@@ -91,6 +114,8 @@ def _decimal(value: Any) -> str:
 def _box_notes(result: xr.Dataset) -> list[str]:
     if not ({"n_boxes", "n_flat"} <= set(result) and "s" in result.dims):
         return []
+    if result.n_boxes.dtype.kind != "i":
+        return []
     least = result[["n_boxes", "n_flat"]].isel(s=int(np.argmin(result.s.values))).compute()
     s, notes = int(least.s), []
     if flat := int(least.n_flat.sum()):
@@ -98,13 +123,14 @@ def _box_notes(result: xr.Dataset) -> list[str]:
             f"Flat boxes: {flat:,} of {int(least.n_boxes.sum()):,} at s = {s}; they are left out "
             "for q <= 0."
         )
-    if "n_samples" in result.attrs:
-        overlap = result.attrs["n_samples"] - abs(least.get("lag", 0))
+    # A study of several periods has the length as a coordinate.
+    if (length := least.coords.get("n_samples", result.attrs.get("n_samples"))) is not None:
+        overlap = length - abs(least.get("lag", 0))
         laid = xr.zeros_like(least.n_boxes) + overlap // s * box_copies(least)
         if missing := int((laid - least.n_boxes).sum()):
             notes.append(
-                f"Missing boxes: {missing:,} of {int(laid.sum()):,} at s = {s} lack a value and "
-                "are left out."
+                f"Missing boxes: {missing:,} of {int(laid.sum()):,} at s = {s} have a gap, or lie "
+                "beyond the ends of a series; they are left out."
             )
     return notes
 
@@ -112,21 +138,19 @@ def _box_notes(result: xr.Dataset) -> list[str]:
 def _pair(result: xr.Dataset) -> list[Section]:
     result = result.isel(pair=0).compute()
     x, y, q = result.series_x.item(), result.series_y.item(), anchor_q(result)
-    shown = [k for k in _SHOWN_Q if k in result.q] if result.sizes["q"] > 9 else []
+    shown: Any = [k for k in _SHOWN_Q if k in result.q]
+    if len(shown) < len(_SHOWN_Q):
+        shown = result.q.values[np.unique(np.linspace(0, len(result.q) - 1, 9).round().astype(int))]
     sections = []
     for lag in result.lag.values:
         one = result.sel(lag=lag)
         leader = f" ({x if lag > 0 else y} leads)" if lag else ""
         lines = [f"{x} with {y}, lag {lag}{leader}: {verdict_sentence(one)}"]
-        if set(one) >= _FUNCTIONS:
+        if has_functions(one):
             ends = rho(one).sel(q=q).isel(s=[0, -1])
             values = " and ".join(f"{_decimal(end)} at s = {int(end.s)}" for end in ends)
             lines.append(f"rho at q = {q:g}: {values}")
-        rows = (
-            one.sel(q=shown)
-            if len(shown) > 2
-            else one.isel(q=slice(None, None, -(-len(one.q) // 9)))
-        )
+        rows = one.sel(q=shown)
         table = {
             "q": [f"{k:g}" for k in rows.q.values],
             "lambda_q": map(_decimal, rows.lambda_q.values),
@@ -143,7 +167,7 @@ def strength(fitted: xr.Dataset) -> xr.DataArray:
     log_s = (np.log(fitted.s_min) + np.log(fitted.s_max)) / 2
     log_ratio = (fitted.lambda_q - fitted.h_xy) * log_s - fitted.ln_Ar
     value: xr.DataArray = fitted["sign"] * np.exp(-abs(fitted.q * log_ratio))
-    return value
+    return value.where(fitted.q != 0)
 
 
 def _panel(result: xr.Dataset) -> list[Section]:
@@ -211,7 +235,7 @@ def _sweep(result: xr.Dataset) -> list[Section]:
 
 def _other(result: xr.Dataset) -> list[Section]:
     lines = [f"Variables: {', '.join(map(str, result.data_vars))}."]
-    if "h" in result and result.h.dims == ("q",):
+    if "h" in result and result.h.dims == ("q",) and has_verdict(result):
         one = result.compute()
         table = {"q": [f"{k:g}" for k in one.q.values], "h": map(_decimal, one.h.values)}
         return [Section([*lines, f"F {verdict_sentence(one)}"], pd.DataFrame(table))]

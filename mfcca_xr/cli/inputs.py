@@ -52,6 +52,8 @@ class InputOptions:
                 f"--trades gives log price increments, so --transform {self.transform} does not "
                 "apply; use log-returns or abs-log-returns"
             )
+        if self.trades and (self.calendar != DEFAULT_CALENDAR or self.max_gap is not None):
+            raise InputError("trades have no calendar; remove --calendar and --max-gap")
         if self.keep_overnight and not self.trades:
             raise InputError("--keep-overnight applies to trades only; add --trades or remove it")
 

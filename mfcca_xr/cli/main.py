@@ -147,13 +147,15 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Write the exponents, or chosen variables, as a tidy table."""
-    from ..analysis.summary import with_fit
+    from ..analysis.summary import FITTED_NOW, with_fit
     from ..io.export import export_table
     from ..io.progress import say
     from ..io.store import open_result
     from .settings import chosen
 
-    result = with_fit(open_result(store))
+    stored = open_result(store)
+    if (result := with_fit(stored)) is not stored:
+        say(FITTED_NOW)
     default = "exponents" if "is_scaling" in result else None
     rows = export_table(chosen(result, variables or default), output, overwrite)
     say(f"Wrote {rows:,} rows to {output}.")
@@ -171,6 +173,8 @@ def report(
     from ..io.store import open_result
     from ..plot.report import report_page
 
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is an HTML page; end the name {output} in .html.")
     result = open_result(store)
     with new_file(output, overwrite) as scratch:
         scratch.write_text(report_page(result, title=Path(store).name), encoding="utf-8")

@@ -45,6 +45,8 @@ class Settings:
         s_range = self.fit_range
         if isinstance(s_range, str):
             s_range = _split("fit-range", s_range, ":", "--fit-range 30:3000", counts=(2,))
+        elif s_range is not None and np.shape(s_range) != (2,):
+            raise InputError(f"fit_range={s_range!r} is no range; write fit_range = [30, 3000].")
         return chosen(result.assign(fit(result, s_range=s_range).data_vars), self.variables)
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 from ..analysis.arguments import MAX_ORDER, choice, count, default_scales, labels, number
 from ..analysis.fluctuation import mfcca
 from ..errors import InputError, suggestion
+from ..io.progress import say
 from ..kernel.verdict import Reason
 from ..synthetic import arfima, msm
 from .inputs import InputOptions
@@ -113,13 +114,14 @@ def _sweep(
 def _stacked(parts: list[xr.Dataset], dim: str, values: list[Any]) -> xr.Dataset:
     if any(not part.indexes["pair"].equals(parts[0].indexes["pair"]) for part in parts):
         raise InputError(f"the values of {dim} give different pairs; make a study for each.")
+    dim = "sign_kind" if dim == "sign" else dim  # the fit has a variable called sign
     is_numeric = all(isinstance(value, int | float) for value in values)
     coordinate = np.array(values) if is_numeric else np.array([str(v) for v in values], object)
     return xr.concat(
         parts,
         xr.DataArray(coordinate, dims=dim, name=dim),
         data_vars="all",
-        coords="minimal",
+        coords=[name for name in parts[0].coords if str(name).startswith("n_")] or "minimal",
         compat="override",
         join="outer",
         fill_value=_FILL,
@@ -141,6 +143,9 @@ def _model_study(table: Any, settings: Settings) -> xr.Dataset:
     if delta in table and main in y_table:
         raise InputError(f"{delta} and [model.y] {main} both set y's {main}; keep one.")
 
+    if delta not in table and not y_table:
+        say(f"The study has neither {delta} nor [model.y], so y is the same series as x.")
+
     values = {k: v for k, v in table.items() if k not in ("name", "y")}
     values |= {f"{key}_y": value for key, value in y_table.items()}
     y_key = delta if delta in table else f"{main}_y" if main in y_table else main
@@ -149,6 +154,9 @@ def _model_study(table: Any, settings: Settings) -> xr.Dataset:
     def run(fixed: Values, settings: Settings) -> xr.Dataset:
         shared = {k: v for k, v in fixed.items() if not k.endswith("_y") and k != delta}
         own = {k.removesuffix("_y"): v for k, v in fixed.items() if k.endswith("_y")}
+        for parameters in (shared, own):
+            if parameters.get("sign") == "none":  # TOML has no null
+                parameters["sign"] = None
         if y_key == delta:
             offsets = labels(delta, fixed[delta]).reshape(np.shape(fixed[delta]))
             own[main] = number(main, fixed[main]) + offsets
@@ -186,11 +194,21 @@ def _data_study(table: Any, settings: Settings, folder: Path) -> xr.Dataset:
     if not isinstance(files, list) or not files or not all(isinstance(f, str) for f in files):
         raise InputError('[data] needs files, such as files = ["a.csv", "b.csv"].')
     paths = [folder / Path(file).expanduser() for file in files]
+    swept = [name for name, value in values.items() if isinstance(value, list)]
     panels: dict[InputOptions, xr.DataArray] = {}
 
     def run(fixed: Values, settings: Settings) -> xr.Dataset:
         if (options := InputOptions(**fixed)) not in panels:
             panels[options] = read_files(paths, options)
-        return analyse_panel(panels[options], settings)
+        result = analyse_panel(panels[options], settings)
+        # Counts may differ from run to run, as attributes cannot.
+        counts = {name: value for name, value in result.attrs.items() if name.startswith("n_")}
+        return result.assign_coords(counts) if swept else result
 
-    return _sweep(values, settings, run)
+    result = _sweep(values, settings, run)
+    notes = [
+        "".join(f"{name} = {getattr(options, name)}: " for name in swept) + note
+        for options, panel in panels.items()
+        for note in panel.attrs["notes"]
+    ]
+    return result.assign_attrs(notes=notes)

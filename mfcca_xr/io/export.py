@@ -67,7 +67,7 @@ def _frame(result: xr.Dataset, dims: Sequence[Hashable]) -> pd.DataFrame:
         name: result.variables[name].set_dims(sizes).values.ravel()
         for name in (*labels, *result.data_vars)
     }
-    if "reason" in columns:
+    if "reason" in columns and columns["reason"].dtype.kind == "i":
         columns["reason"] = np.array([r.name.lower() for r in Reason], object)[columns["reason"]]
     return pd.DataFrame(columns)
 

@@ -94,7 +94,7 @@ class Location:
         if foreign or fs.isfile(self._resolve()[1]):
             raise StoreError(
                 f"{self} exists and is not a store of mfcca_xr, so it is left alone; "
-                "choose another path."
+                "check the path."
             )
         return None
 

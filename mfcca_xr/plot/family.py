@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..analysis.arguments import choice, labels
 from ..analysis.schema import require, select_down_to
-from ..analysis.summary import with_fit
+from ..analysis.summary import has_verdict, with_fit
 from ..errors import InputError
 from ..kernel.simd import Floats
 from .style import axes, finish, symbol
@@ -45,10 +45,11 @@ def fluctuations(
     main = "F" if "F" in result else "Fxy"
     variable = choice("variable", variable or main, ("Fxy", "Fxx", "Fyy", "F"))
     require(result, [variable], "plot.fluctuations")
+    if "s" not in result.dims:
+        raise InputError("plot.fluctuations needs the dimension s; do not select along it.")
     one = with_fit(select_down_to(result, ("q", "s"), "plot.fluctuations"))
-    verdict = [
-        name for name in ("is_scaling", "s_min", "s_max") if name in one and variable == main
-    ]
+    is_judged = variable == main and has_verdict(one)
+    verdict = [name for name in ("is_scaling", "s_min", "s_max") if name in one and is_judged]
     one = one[[variable, *verdict]]
     if q is not None:
         if (absent := np.setdiff1d(labels("q", q), one.q)).size:

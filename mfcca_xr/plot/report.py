@@ -16,12 +16,14 @@ from matplotlib.figure import Figure
 from ..analysis.derived import rho
 from ..analysis.summary import (
     anchor_q,
+    has_functions,
     kind_of,
     sampled_dims,
     strength,
     summarise,
     swept_dims,
     with_fit,
+    with_selected_dims,
 )
 from . import against, exponents, fluctuations, matrix, rho_map, spectrum, tree
 
@@ -61,7 +63,7 @@ def report_page(result: xr.Dataset, title: str) -> str:
         + "</section>"
         for section in summarise(result)
     ]
-    fitted = with_fit(result)
+    fitted = with_fit(with_selected_dims(result))
     choose = {"pair": _pair, "panel": _panel, "sweep": _sweep, "other": _other}[kind_of(fitted)]
     figures = [_figure(picture) for picture in choose(fitted)]
     settings = fitted.is_scaling.attrs if "is_scaling" in fitted else {}
@@ -116,7 +118,7 @@ def _nearest_lags(result: xr.Dataset) -> list[int]:
 
 
 def _one_pair(one: xr.Dataset, note: str = "") -> Iterator[_Picture]:
-    if "Fxy" in one:
+    if "Fxy" in one and "s" in one.dims:
         yield _Picture(
             f"{note}Fluctuation functions, a line for each q.", partial(fluctuations, one)
         )
@@ -125,7 +127,7 @@ def _one_pair(one: xr.Dataset, note: str = "") -> Iterator[_Picture]:
 
 def _pair(result: xr.Dataset) -> Iterator[_Picture]:
     result, q = result.compute(), anchor_q(result)
-    has_rho = {"Fxy", "Fxx", "Fyy", "sign_balance"} <= set(result)
+    has_rho = has_functions(result)
     for lag in _nearest_lags(result):
         one = result.sel(lag=lag)
         yield from _one_pair(one)
@@ -150,7 +152,7 @@ def _panel(result: xr.Dataset) -> Iterator[_Picture]:
         yield from _one_pair(best, "The strongest pair. ")
 
     what = "The fitted rho in the middle of each pair's range, where it scales"
-    if {"Fxy", "Fxx", "Fyy", "sign_balance"} <= set(result):
+    if has_functions(result):
         values, what = rho(at_lag.sel(q=q).isel(s=0)).compute(), "rho at the least scale"
     count = len({*values.series_x.values, *values.series_y.values})
     size = (5.6, 4.8) if count <= 30 else (11.5, 10.5)
@@ -178,7 +180,7 @@ def _sweep(result: xr.Dataset) -> Iterator[_Picture]:
             yield _Picture(f"{caption}; bars are standard deviations over realizations.", draw)
     for end in (0, -1) if swept else (0,):
         corner = result.isel({dim: end if dim in swept[:1] else 0 for dim in others})
-        if "Fxy" in corner:
+        if "Fxy" in corner and "s" in corner.dims:
             first = corner.isel(realization=0, missing_dims="ignore")
             yield _Picture("Fluctuation functions of one run.", partial(fluctuations, first))
         yield _Picture("Exponents, over the realizations.", partial(exponents, corner))

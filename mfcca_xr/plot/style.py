@@ -60,7 +60,11 @@ def value_label(name: object, value: Any) -> str:
 
 def title_of(data: xr.Dataset | xr.DataArray) -> str:
     """What has been selected: the pair, and every other label that has a single value."""
-    scalars = {name: c.values.item() for name, c in data.coords.items() if c.ndim == 0}
+    scalars = {
+        name: c.values.item()
+        for name, c in data.coords.items()
+        if c.ndim == 0 and not str(name).startswith("n_")
+    }
     x, y = scalars.pop("series_x", None), scalars.pop("series_y", None)
     scalars.pop("pair", None)
     parts = (

@@ -52,6 +52,28 @@ def test_y_may_have_parameters_of_its_own(study):
     assert_cell(cell, arfima(0.6, n=500), arfima(0.7, n=500, seed=1))
 
 
+def test_signs_can_be_swept(study):
+    result = study(MSM + 'm0 = 1.2\ndelta_m = 0.1\nsign = ["none", "random"]')
+    for kind, sign in [("none", None), ("random", "random")]:
+        assert_cell(result.sel(sign_kind=kind), *msm([1.2, 1.3], n=1000, realizations=2, sign=sign))
+
+
+def test_periods_keep_their_own_counts_and_notes(study, tmp_path, command):
+    prices = write_prices(tmp_path / "prices.csv", list("ABC"))
+    prices.iloc[:160, 2] = np.nan
+    prices.to_csv(tmp_path / "prices.csv")
+    result = study(
+        '[data]\nfiles = "prices.csv"\nstart = [2010-01-04, 2011-01-03]\n'
+        "[analysis]\nscales = [16, 32]"
+    )
+    assert result.n_samples.values.tolist() == [1499, 1239]
+    assert (
+        "start = 2011-01-03: Took log returns: 3 series of 1,239 values." in result.attrs["notes"]
+    )
+    summary = command("sweep", tmp_path / "study.toml", "-o", tmp_path / "out")[1]
+    assert "Missing boxes: 20 of 510 at s = 16" in summary
+
+
 def test_shorter_series_lack_the_larger_scales(study):
     result = study('[model]\nname = "msm"\nm0 = 1.2\ndelta_m = 0.1\nn = [1000, 4000]').compute()
     short = result.sel(n=1000)

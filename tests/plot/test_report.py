@@ -54,6 +54,24 @@ def test_pairs_and_panels(command, report, tmp_path, others, flags, figures, wor
     )
 
 
+@pytest.mark.parametrize(
+    ("change", "has_verdict"),
+    [
+        (lambda r: r.isel(pair=0, lag=0), True),
+        (lambda r: r.isel(s=0), True),
+        (lambda r: r.where(r.is_scaling), False),
+        (lambda r: r.mean("pair"), False),
+        (lambda r: r.reset_coords(drop=True), False),
+        (lambda r: r.isel(q=0), False),
+    ],
+)
+def test_results_that_were_changed_before_saving(command, report, tmp_path, change, has_verdict):
+    result = mx.mfcca(*correlated(2, 2000), q=[1, 2], s=[10, 20, 40, 60, 80, 120])
+    mx.save(change(result.assign(mx.fit(result).data_vars)), store := tmp_path / "a.zarr")
+    assert ("scales for 1 <= q <= 2" in report().text) == has_verdict
+    assert command("export", store, "-o", tmp_path / "a.csv")[0] == 0
+
+
 def test_a_sweep(command, report, tmp_path):
     (study := tmp_path / "s.toml").write_text(
         '[model]\nname = "msm"\nm0 = 1.2\ndelta_m = [0.1, 0.2]\nn = 2000\n[analysis]\nq = [1, 2]'
