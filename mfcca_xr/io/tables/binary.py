@@ -4,6 +4,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
@@ -14,8 +15,8 @@ import xarray as xr
 from ...errors import InputError
 from .cells import kind
 from .header import split_header
-from .options import ReadOptions, listing, require_shape, require_size, spell
-from .table import SAMPLE_ROWS, Header, Table
+from .options import ReadOptions, counted, listing, require_shape, require_size, spell
+from .table import NO_ROWS, SAMPLE_ROWS, Header, Table
 from .vocabulary import KNOWN_NAMES, PERHAPS_TIME, fold, tidy
 
 
@@ -48,13 +49,18 @@ def open_excel(path: Path, options: ReadOptions) -> Table:
     # The table need not start in the first row or column.
     cells = cells.dropna(how="all").iloc[:, cells.notna().any().argmax() :]
     cells = cells.set_axis(range(cells.shape[1]), axis=1)
+    filled = cells.index + 1
     cells = cells[~cells[0].astype(str).str.match("# ")]
     numbers = cells.index + 1
     header, start, sample = split_header(
         _as_text(cells).to_numpy().tolist(), lambda i: f"row {numbers[i]}"
     )
     frame = cells.iloc[start:].reset_index(drop=True).infer_objects()
-    return _in_memory(header, sample, frame, lambda row: f"row {numbers[start + row]}")
+    if comments := len(filled) - len(numbers):
+        header.notes.append(f"skipped {counted(comments, 'comment row')}")
+    empty = sorted(set(range(numbers[start], numbers[-1])) - set(filled))
+    table = _in_memory(header, sample, frame, lambda row: f"row {numbers[start + row]}")
+    return replace(table, empty_lines=lambda: (len(empty), f"row {empty[0]}" if empty else ""))
 
 
 def open_netcdf(path: Path, options: ReadOptions) -> Table:
@@ -100,7 +106,7 @@ def _has_numbers(rows: Iterable[Iterable[object]]) -> bool:
 
 def _choose_sheet(titles: list[str], wanted: str | None) -> str:
     if not titles:
-        raise InputError("it has no rows of numbers; check that the export worked")
+        raise InputError(NO_ROWS)
     found = [t for t in titles if wanted is None or t.casefold() == str(wanted).casefold()]
     if len(found) != 1:
         problem = "several sheets" if wanted is None else f"no sheet {wanted!r}"
@@ -158,7 +164,7 @@ def _from_frame(frame: pd.DataFrame, *, fields_first: bool = False) -> Table:
         frame = frame.reset_index(allow_duplicates=True)
     frame = frame.set_axis(range(frame.shape[1]), axis=1).reset_index(drop=True)
     if frame.empty:
-        raise InputError("it has no rows of numbers; check that the export worked")
+        raise InputError(NO_ROWS)
     sample = _as_text(frame).to_numpy().T.tolist()
     header = Header(names=names, tickers=tickers)
     return _in_memory(header, sample, frame, lambda row: f"row {row + 1}")

@@ -17,6 +17,8 @@ CLOCK = (
     r"(?P<zone>(?:Z|UTC|GMT)?(?: ?[+-]\d\d?(?::?\d\d)?)?)"
 )
 CLOCK_START = re.compile(r"[ T_,]+(?=\d\d?:\d\d)|[ T](?=\d{6}$)")
+# Marks a month that was written as a word, so that only the day and the year can change places.
+NAMED = "M"
 
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
 _NUMERIC_DATE = re.compile(
@@ -80,6 +82,8 @@ def _named_month_fields(day: str) -> tuple[str, str, str] | None:
             return numbers[0], str(month), numbers[1]
         case [1 | 2, 4]:
             return numbers[1], str(month), numbers[0]
+        case [2, 1 | 2] if day[0].isdigit():
+            return numbers[0], f"{NAMED}{month}", numbers[1]
         case [1 | 2, 2]:
             return str(full_year(numbers[1])), str(month), numbers[0]
     return None

@@ -1,13 +1,13 @@
 """Delimited text: work out its form from the first lines, then let pandas read it in one pass."""
 
-import csv
 import io
 import re
 import warnings
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
+from statistics import mode
 from typing import Any
 
 import pandas as pd
@@ -16,17 +16,24 @@ from ...errors import InputError
 from .cells import decimal_mark, kind
 from .header import split_header
 from .iso_stamps import parse_stamps, stamp_template
+from .lines import (
+    FEWEST_SAMPLE_ROWS,
+    ONE_COLUMN,
+    SAMPLE_BYTES,
+    SPACES,
+    blank_comments,
+    blank_true_comments,
+    empty_lines,
+    line_offset,
+    records,
+    sample_lines,
+    short_row_notes,
+)
 from .options import ReadOptions, counted
-from .table import SAMPLE_ROWS, Header, Table
+from .table import Header, Table
 from .unpacking import read_bytes, to_utf8, unpack
 from .vocabulary import MISSING, tidy
 
-_SPACES = " "
-_ONE_COLUMN = "\x1f"  # a separator that no line contains
-_SAMPLE_BYTES = 2**17
-_FEWEST_SAMPLE_ROWS = 40
-# '#N/A' and '#DIV/0!' are cells, and '#,Date' and '%,Date' are headers.
-_COMMENT = rb'(?:#(?!N/?[AV]\b|[A-Z/0]+[!?])|%|//|```|"# )(?![,;|])[^\n]*'
 _MISSING_SPELLINGS = {form for word in MISSING for form in (word, word.upper(), word.title())}
 _MISSING_SPELLINGS |= {"NaN"}
 
@@ -34,71 +41,45 @@ _MISSING_SPELLINGS |= {"NaN"}
 def open_delimited(path: Path, options: ReadOptions) -> Table:
     stored = read_bytes(path)
     data, notes = to_utf8(unpack(stored), options.encoding)
-    if re.search(rb"\r[^\n]", data[:_SAMPLE_BYTES]):
+    if re.search(rb"\r[^\n]", data[:SAMPLE_BYTES]):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
     if re.match(rb"\s*(?:<!doctype|<html|<\?xml|[{\[]\s*[\"{\[])", data, re.IGNORECASE):
         raise InputError("it holds HTML, XML or JSON, not a table; download it again as CSV")
-    commented = _sample_lines(data)
-    data = _blank_comments(data)
-    lines = _sample_lines(data)
-    separator = _find_separator(lines)
+    written, commented = data, sample_lines(data)
+    data = blank_comments(data)
+    lines = sample_lines(data)
+    # Every row may begin like a comment, which leaves only the header.
+    telling = lines if any(re.search(r"\d", line) for line in lines) else commented
+    separator = _find_separator(telling)
+    if data is not written:
+        widths = [len(cells) for _, cells in records(telling, separator)]
+        data, skipped = blank_true_comments(written, separator, mode(widths[::-1] or [0]))
+        lines = sample_lines(data)
+        notes += skipped
 
-    records = list(_records(lines, separator))
+    rows = list(records(lines, separator))
     header, start, sample = split_header(
-        [cells for _, cells in records], lambda i: f"line {records[i][0] + 1}", separator
+        [cells for _, cells in rows], lambda i: f"line {rows[i][0] + 1}", separator
     )
-    first_line = records[start][0]
+    first_line = rows[start][0]
     if not header.names and 0 < first_line <= len(commented):
         names = _commented_names(commented[first_line - 1], separator, len(sample))
         header = Header(names=names, notes=header.notes)
     header.notes.extend(notes)
-    offset = sum(map(len, islice(io.BytesIO(data), first_line)))
+    offset = line_offset(data, first_line)
     # pandas can read a path, but not a buffer, on several cores. Quotes can upset its count of
     # the lines to skip.
     as_stored = data is stored and path.is_file() and b'"' not in data[:offset]
     source = path if as_stored else None
-    body = _Body(data, source, offset, first_line, separator, sample, options.decimal)
+    body = _Body(data, source, offset, first_line, separator, sample, options.decimal, header.notes)
     return Table(
-        header=header, sample=sample, load=body.load, locate=body.locate, separator=separator
+        header=header,
+        sample=sample,
+        load=body.load,
+        locate=body.locate,
+        separator=separator,
+        empty_lines=lambda: empty_lines(written, first_line),
     )
-
-
-def _blank_comments(data: bytes) -> bytes:
-    """Comments become empty lines, so that the other lines keep their numbers."""
-    if first := re.match(rb'"?sep=.[^\n]*|[ ]*' + _COMMENT, data):
-        data = data[first.end() :]
-    if any(mark in data for mark in (b"#", b"%", b"`")) or b"\n//" in data[:_SAMPLE_BYTES]:
-        return re.sub(rb"\n[ ]*" + _COMMENT, b"\n", data)
-    return data
-
-
-def _sample_lines(data: bytes) -> list[str]:
-    stream = io.BytesIO(data)
-    lines: list[str] = []
-    filled = 0
-    for line in stream:
-        lines.append(line.decode())
-        filled += not line.isspace()
-        if filled >= (_FEWEST_SAMPLE_ROWS if stream.tell() > _SAMPLE_BYTES else SAMPLE_ROWS):
-            break
-    return lines
-
-
-def _records(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that pandas will see, each with the position of its first line."""
-    if separator == _SPACES:
-        lines = (line.replace("\t", " ").strip(" \r\n") + "\n" for line in lines)
-    blank = " \r\n" if separator == "\t" else " \t\r\n"
-    lines = (line if line.strip(blank) else "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    position = 0
-    try:
-        for cells in reader:
-            if cells:
-                yield position, cells
-            position = reader.line_num
-    except csv.Error as error:
-        raise InputError(f"line {position + 1} is not a row of a table ({error})") from error
 
 
 def _find_separator(lines: list[str]) -> str:
@@ -118,12 +99,13 @@ def _find_separator(lines: list[str]) -> str:
     # In '1,5 2,5' the commas are decimal marks; in '1, 2' and '09:30,5' they separate.
     words = [word for line in body for word in line.split(" ") if "," in word]
     commas_in_numbers = all(kind(word) == "number" and word[-1] != "," for word in words)
-    if splits(",") and not (splits(_SPACES) and commas_in_numbers):
+    commas_in_names = re.search(r"[^\W\d],[^\W\d]", lines[0])
+    if splits(",") and (commas_in_names or not (splits(SPACES) and commas_in_numbers)):
         return ","
-    if splits(_SPACES):
-        return _SPACES
+    if splits(SPACES):
+        return SPACES
     # Most rows stop after their first cell, so the rest must tell.
-    return next((mark for mark in "\t;|," if mark in lines[0].strip('"')), _ONE_COLUMN)
+    return next((mark for mark in "\t;|," if mark in lines[0].strip('"')), ONE_COLUMN)
 
 
 def _separator_among_digits(lines: list[str], body: list[str]) -> str:
@@ -134,18 +116,18 @@ def _separator_among_digits(lines: list[str], body: list[str]) -> str:
         if titles and holding and mark in titles[-1]:
             return mark
         if not titles and len(holding) == len(body) > 0:
-            if mark == _SPACES:
+            if mark == SPACES:
                 return mark
             raise InputError(
                 f"a line such as {body[0]!r} could be one number or two; "
                 "add a first line that names each column"
             )
-    return _ONE_COLUMN
+    return ONE_COLUMN
 
 
 def _commented_names(line: str, separator: str, width: int) -> list[str]:
     """numpy.savetxt writes the column names as a comment."""
-    names = [tidy(name) for _, row in _records([line.lstrip("#% ")], separator) for name in row]
+    names = [tidy(name) for _, row in records([line.lstrip("#% ")], separator) for name in row]
     is_header = line.startswith(("#", "%")) and len(names) == width
     return names if is_header and all(kind(name) == "text" for name in names) else []
 
@@ -161,14 +143,15 @@ class _Body:
     separator: str
     sample: list[list[str]]
     decimal: str | None
+    notes: list[str]
 
     def load(self, labels: list[int], numbers: list[int]) -> pd.DataFrame:
-        decimal = (
+        proven = (
             self.decimal
             or decimal_mark(chain.from_iterable(self.sample[i] for i in numbers))
             or decimal_mark(chain.from_iterable(self.sample))
-            or ("." if self.separator in (",", _SPACES) else None)
         )
+        decimal = proven or ("." if self.separator in (",", SPACES) else None)
         # pandas drops thousands marks wherever they stand, so that 1.5 would become 15. It is
         # given plain numbers only; the other columns are left as text for the strict parser.
         if decimal is None or decimal == self.separator:
@@ -182,6 +165,8 @@ class _Body:
 
         # Where the sample promised too much, the column is read again as text.
         irregular = [i for i in typed if frame[i].dtype.kind not in "iuf"]
+        if not proven:
+            irregular += [i for i in typed if _may_hold_thousands(frame[i])]
         for i, template in templates.items():
             if (stamps := parse_stamps(frame[i].to_numpy(), template)) is None:
                 irregular.append(i)
@@ -201,18 +186,18 @@ class _Body:
         return stream
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        return _records(map(bytes.decode, self._stream()), self.separator)
+        return records(map(bytes.decode, self._stream()), self.separator)
 
     def _read(self, text: dict[int, Any], numbers: list[int], decimal: str) -> pd.DataFrame:
         width = len(self.sample)
         # With `usecols` pandas accepts rows that have too many cells, and so shifted values. We
         # read one byte of each unwanted column instead, and of one more that must stay empty.
-        trailing = max(len(cells) for _, cells in islice(self._rows(), _FEWEST_SAMPLE_ROWS))
+        trailing = max(len(cells) for _, cells in islice(self._rows(), FEWEST_SAMPLE_ROWS))
         columns = range(max(width, trailing) + 1)
         dtypes: dict[Hashable, Any] = dict.fromkeys(set(columns) - set(numbers), "S1")
         dtypes.update(text.items())
         # Between spaces an empty cell can only come from a short row, so it has to be seen.
-        missing = _MISSING_SPELLINGS - {""} if self.separator == _SPACES else _MISSING_SPELLINGS
+        missing = _MISSING_SPELLINGS - {""} if self.separator == SPACES else _MISSING_SPELLINGS
         na_values: dict[Any, list[str]] = {i: list(missing) for i in numbers}
         try:
             with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
@@ -220,7 +205,7 @@ class _Body:
                     self.path or self._stream(),
                     skiprows=self.first_line if self.path else 0,
                     compression=None,
-                    sep=r"\s+" if self.separator == _SPACES else self.separator,
+                    sep=r"\s+" if self.separator == SPACES else self.separator,
                     header=None,
                     names=list(columns),
                     index_col=False,
@@ -237,14 +222,19 @@ class _Body:
                 "that is never closed, or for stray separators"
             ) from error
         too_long = any((frame[i].to_numpy() != b"").any() for i in columns[width:])
-        if too_long or (self.separator == _SPACES and _has_empty(frame[width - 1])):
+        if too_long or (self.separator == SPACES and _has_empty(frame[width - 1])):
             self._require_even_rows()
+        # Only a file with gaps in its last column can have short rows.
+        last = frame[width - 1]
+        if width > 2 and self.separator != SPACES and (last.hasnans or _has_empty(last)):
+            found = short_row_notes(self.data, self.first_line, self.separator, width)
+            self.notes.extend(note for note in found if note not in self.notes)
         return frame[[*text, *numbers]]
 
     def _require_even_rows(self) -> None:
         width = len(self.sample)
         for position, cells in self._rows():
-            too_short = self.separator == _SPACES and len(cells) < width
+            too_short = self.separator == SPACES and len(cells) < width
             if too_short or any(cell.strip() for cell in cells[width:]):
                 raise InputError(
                     f"line {self.first_line + position + 1} has {counted(len(cells), 'cell')}, "
@@ -256,6 +246,15 @@ class _Body:
 def _are_plain_numbers(cells: list[str], decimal: str) -> bool:
     plain = re.compile(rf"[-+\deE{decimal}]*")
     return all(plain.fullmatch(cell) or cell in _MISSING_SPELLINGS for cell in cells)
+
+
+def _may_hold_thousands(cells: pd.Series) -> bool:
+    """Whether 1.002 stands beside 998, so that the strict parser has to see how it is written."""
+    if cells.dtype.kind != "f":
+        return False
+    sizes = cells.abs()
+    hundreds = sizes[sizes.between(100, 999)]
+    return bool(sizes.between(1, 100, inclusive="left").any() and (hundreds % 1 == 0).any())
 
 
 def _has_empty(cells: pd.Series) -> bool:

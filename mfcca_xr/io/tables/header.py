@@ -7,7 +7,7 @@ from itertools import zip_longest
 from ...errors import InputError
 from .cells import Kind, kind, usual_kind
 from .options import counted, require_shape
-from .table import Header
+from .table import NO_ROWS, Header
 from .vocabulary import KNOWN_NAMES, PERHAPS_TIME, TICKER, TIME, fold, tidy
 
 Row = list[str]
@@ -22,7 +22,7 @@ def split_header(
     rows = [_trimmed(row) for row in rows]
     filled = [row for row in rows if any(kind(cell) in ("number", "date") for cell in row)]
     if not filled:
-        raise InputError("it has no rows of numbers; check that the download or export worked")
+        raise InputError(NO_ROWS)
     # Titles can hold numbers too, so the lower half shows best what a data row looks like.
     typical = _columns(filled[len(filled) // 2 :])
     kinds = [usual_kind(column) for column in typical]
@@ -97,7 +97,8 @@ def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
 
     def is_damaged(row: Row, topmost: bool) -> bool:
         numbers = [cell for cell in under(row, "number") if kind(cell) == "number"]
-        if any(cell and not re.search(r"\d", cell) for cell in under(row, "date")):
+        # A spreadsheet shows, and may save, a date too wide for its column as ########.
+        if any(cell and not re.search(r"\d|^#+$", cell) for cell in under(row, "date")):
             return False
         # Series may be named by whole numbers, as German and Chinese stocks are.
         return bool(numbers) and not (topmost and all(map(str.isdigit, numbers)))

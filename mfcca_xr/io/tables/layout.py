@@ -4,15 +4,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
 from . import vocabulary as words
-from .cells import Kind, decimal_mark, kind, to_number, usual_kind
+from .cells import Kind, usual_kind
 from .header import counts_rows
 from .options import ReadOptions, listing, spell
 from .table import Table
-from .times import number_format
+from .time_columns import TimeColumns, find_time_columns
 from .vocabulary import fold, tidy
 
 
@@ -20,10 +19,10 @@ from .vocabulary import fold, tidy
 class Layout:
     """Column positions by role. Some of `values` may turn out to hold no numbers."""
 
-    time: int | None
-    clock: int | None
+    time: TimeColumns | None
     ticker: int | None
     values: list[int]
+    row_numbers: list[int]
 
 
 def find_layout(table: Table, options: ReadOptions) -> Layout:
@@ -33,33 +32,46 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
 
     ticker = _ticker_column(table, free, options)
     free = {i: found for i, found in free.items() if i != ticker}
-    time = _time_column(table, free, options, is_long=ticker is not None)
-    if time is not None and time == ticker:
-        raise InputError(f"column {table.name(time)!r} cannot be both the time and the ticker")
-    clock = _clock_column(table, free, time)
-    rest = [i for i in free if i not in (time, clock) and not _is_row_number(table, i, time)]
+    named = None
+    if options.time_column is not None:
+        named = _find_column(table, options.time_column, "time_column")
+    time = find_time_columns(table, free, named, is_long=ticker is not None, trades=options.trades)
+    if time is not None and time.main == ticker:
+        raise InputError(f"column {table.name(time.main)!r} cannot be both the time and the ticker")
     if chosen:
-        return Layout(time, clock, ticker, chosen)
+        return Layout(time, ticker, chosen, [])
+    rest = [i for i in free if time is None or i not in time.columns]
+    row_numbers = [i for i in rest if _is_row_number(table, i, has_time=time is not None)]
+    rest = [i for i in rest if i not in row_numbers]
+    values = _value_columns(
+        table, kinds, rest, has_time=time is not None, single=ticker is not None or options.trades
+    )
+    return Layout(time, ticker, values, row_numbers)
 
+
+def _value_columns(
+    table: Table, kinds: dict[int, Kind], rest: list[int], *, has_time: bool, single: bool
+) -> list[int]:
+    """The series among the `rest`; if `single`, each instrument may have only one."""
     # A column that is empty in the sample may belong to a series that starts later.
     numeric = [i for i in rest if kinds[i] in ("number", "missing")]
     if prices := _price_columns(table, rest, numeric):
-        return Layout(time, clock, ticker, prices)
-    if time is not None and (close := _unnamed_close(table, numeric)) is not None:
-        return Layout(time, clock, ticker, [close])
-    if ticker is not None or options.trades:
+        return prices
+    if has_time and (close := _unnamed_close(table, numeric)) is not None:
+        return [close]
+    if single:
         numeric = [i for i in numeric if kinds[i] == "number"] or numeric
     if not numeric and len(rest) == 1:
         numeric = rest  # so that the error names the cell that is not a number
     if not numeric:
         raise InputError(f"none of its columns {_names(table, kinds)} holds a series of numbers")
     fields = {table.name(i) for i in numeric}
-    if len(fields) > 1 and (ticker is not None or options.trades or _lacks_close(table, numeric)):
+    if len(fields) > 1 and (single or _lacks_close(table, numeric)):
         raise _which_column(table, numeric)
-    if ticker is not None or options.trades:
-        return Layout(time, clock, ticker, numeric)
+    if single:
+        return numeric
     # Text in the sample may stand in for the values of a series that starts later.
-    return Layout(time, clock, ticker, [i for i in rest if i in numeric or kinds[i] == "text"])
+    return [i for i in rest if i in numeric or kinds[i] == "text"]
 
 
 def _names(table: Table, columns: Iterable[int]) -> str:
@@ -121,73 +133,21 @@ def _holds_codes(table: Table, column: int) -> bool:
     return not could_be_series and all(cell.isdigit() for cell in table.sample[column] if cell)
 
 
-def _time_column(
-    table: Table, kinds: dict[int, Kind], options: ReadOptions, *, is_long: bool
-) -> int | None:
-    if options.time_column is not None:
-        return _find_column(table, options.time_column, "time_column")[0]
-    dates = [i for i in kinds if kinds[i] == "date"]
-    numbers = [i for i in kinds if kinds[i] == "number" and _holds_times(table, i, is_long)]
-    numbers.sort(key=lambda i: _doubt_as_time(table, i))
-    clocks = [i for i in kinds if kinds[i] == "clock"]
-    # A column called 'Date' that we cannot read must raise an error, not be passed over.
-    unreadable = [i for i in _named(table, kinds, words.TIME) if kinds[i] in ("text", "missing")]
-    named = _named(table, dates, words.PERHAPS_TIME)
-    return next(iter(named + dates + numbers + clocks + unreadable), None)
-
-
-def _doubt_as_time(table: Table, column: int) -> tuple[bool, bool]:
-    """Trade numbers can be as large as epoch times, but lack the name and go up by one."""
-    is_named = not words.PERHAPS_TIME.isdisjoint(fold(table.name(column)).split())
-    return not is_named, bool((np.abs(np.diff(_sample_numbers(table, column))) == 1).all())
-
-
-def _holds_times(table: Table, column: int, is_long: bool) -> bool:
-    name = fold(table.name(column))
-    if name in words.TIME:
-        return True
-    is_named = name in words.PERHAPS_TIME or bool(set(name.split()) & words.TIME)
-    if not (is_named or column == 0 or not table.header.names):
-        return False
-    values = _sample_numbers(table, column)
-    values = values[~np.isnan(values)]
-    steps = np.diff(values)
-    is_ordered = steps.any() and ((steps >= 0).all() or (steps <= 0).all())
-    if values.size and number_format(values):
-        return bool(is_named or is_long or is_ordered)
-    if is_named:
-        return bool(is_ordered)
-    # With no name to go by, a first column that rises in one usual step is an axis, not a signal.
-    is_first = column == 0 and len(table.sample) > 1 and not table.header.names
-    if not is_first or steps.size < 10 or counts_rows(table.sample[0]):
-        return False
-    return bool(is_ordered and steps.all() and np.isclose(steps, np.median(steps)).mean() > 0.5)
-
-
-def _clock_column(table: Table, kinds: dict[int, Kind], time: int | None) -> int | None:
-    """The column with the time of day, if the time column has none of its own."""
-    if time is None or any(
-        ":" in cell and not cell.endswith(" 00:00:00") for cell in table.sample[time]
-    ):
-        return None
-    for i in kinds:
-        cells = table.sample[i]
-        is_hhmmss = all(cell.isdigit() for cell in cells) and max(map(len, cells)) in (5, 6)
-        if i != time and (kinds[i] == "clock" or (fold(table.name(i)) == "time" and is_hhmmss)):
-            return i
-    return None
-
-
-def _is_row_number(table: Table, column: int, time: int | None) -> bool:
+def _is_row_number(table: Table, column: int, *, has_time: bool) -> bool:
     cells = table.sample[column]
-    if len(table.sample) == 1 or (time is not None and len(table.sample) == 2):
+    if len(table.sample) == 1 or (has_time and len(table.sample) == 2):
         return False
     if counts_rows(cells):
         return column == 0 or fold(table.name(column)) in words.ROW_NUMBER
     # Sorting or filtering leaves the numbers out of sequence, but still distinct.
     if not table.header.names or not all(map(str.isdigit, cells)) or len(set(cells)) < len(cells):
         return False
-    return fold(table.header.names[column]) in ("", "unnamed 0") and column == 0
+    name = fold(table.header.names[column])
+    if name.startswith("unnamed 0") or (column == 0 and not name):
+        return True
+    steps = set(np.diff(table.sample_numbers(column)))
+    # 'Index' is as likely a series, so it needs steps of one; 'x' and 'n' may have those too.
+    return name in words.ROW_NUMBER - {"x", "n"} and steps in ({1}, {-1})
 
 
 def _price_columns(table: Table, columns: list[int], numeric: list[int]) -> list[int]:
@@ -222,7 +182,7 @@ def _unnamed_close(table: Table, numeric: list[int]) -> int | None:
     """The fourth number column, if the first four behave as open, high, low and close."""
     if len(numeric) < 4:
         return None
-    bars = np.array([_sample_numbers(table, i) for i in numeric[:4]])
+    bars = np.array([table.sample_numbers(i) for i in numeric[:4]])
     bars = bars[:, ~np.isnan(bars).any(axis=0)]
     if bars.shape[1] < 2:
         return None
@@ -238,9 +198,3 @@ def _unnamed_close(table: Table, numeric: list[int]) -> int | None:
             f"instrument; choose one, or list all that are series, with {spell('column')}"
         )
     return numeric[3]
-
-
-def _sample_numbers(table: Table, column: int) -> NDArray[np.float64]:
-    cells = table.sample[column]
-    mark = decimal_mark(cells) or "."
-    return np.array([to_number(c, mark) if kind(c) == "number" else None for c in cells], float)

@@ -30,6 +30,8 @@ class ReadOptions:
             require_choice("date_order", self.date_order, ("dmy", "mdy", "ymd"))
         if self.decimal is not None:
             require_choice("decimal", self.decimal, (".", ","))
+        if not isinstance(self.encoding, str | None):
+            raise InputError(f"encoding must be a name such as 'cp1252', got {self.encoding!r}")
 
 
 def spell(name: str, value: object = "NAME") -> str:

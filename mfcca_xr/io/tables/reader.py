@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
@@ -155,7 +156,10 @@ def _read_files(paths: Paths, options: ReadOptions) -> tuple[list[Block], list[s
     for path in paths:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"expected the path of a file, got {type(path).__name__}")
-        file_blocks, file_notes = read_file(Path(path).expanduser(), options)
+        file = Path(path)
+        with suppress(RuntimeError):  # no such user, so the tilde is part of the name
+            file = file.expanduser()
+        file_blocks, file_notes = read_file(file, options)
         blocks += file_blocks
         notes += file_notes
     if not blocks:

@@ -10,17 +10,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...analysis.transforms import chronological_order, format_label
+from ...analysis.transforms import chronological_order
 from ...errors import InputError
-from . import binary
+from . import binary, checks
 from .cells import kind, usual_kind
 from .delimited import open_delimited
 from .layout import Layout, find_layout
 from .numbers import parse_numbers
 from .options import ReadOptions, counted, listing, require_shape, spell
 from .period import within_period
-from .table import Table
-from .times import parse_times
+from .table import NO_ROWS, Table
+from .time_columns import TimeColumns
+from .times import Times, parse_times
 from .vocabulary import KNOWN_NAMES, fold, tidy
 
 _OPENERS = {
@@ -75,9 +76,13 @@ def _open(path: Path, options: ReadOptions) -> Table:
 
 def _read_blocks(path: Path, table: Table, options: ReadOptions, notes: list[str]) -> list[Block]:
     layout = find_layout(table, options)
-    notes += table.header.notes
     frame = _load_rows(table, layout, notes)
-    times, local_dates = _read_times(table, layout, frame, options, notes)
+    notes[:0] = table.header.notes  # loading can add to them
+    if layout.row_numbers:
+        notes.append(f"took {listing([table.name(i) for i in layout.row_numbers])} as row numbers")
+    written = _read_times(table, layout.time, frame, options, notes)
+    times, local_dates = (None, None) if written is None else _to_utc(written, options, notes)
+    is_guess = written is not None and written.is_guess and options.time_column is None
     n_rows = len(frame)
     if options.start is not None or options.end is not None:
         inside = within_period(
@@ -91,7 +96,7 @@ def _read_blocks(path: Path, table: Table, options: ReadOptions, notes: list[str
     whole = Block(path, _column_names(path, table, columns), values, times, local_dates)
     taken = list(dict.fromkeys(table.name(i) for i in columns))
     what = f"column {taken[0]!r}" if len(taken) == 1 else counted(len(columns), "column")
-    by = "with no time column" if layout.time is None else f"by {table.name(layout.time)!r}"
+    by = "with no time column" if layout.time is None else f"by {table.name(layout.time.main)!r}"
     notes.insert(0, f"read {counted(n_rows, 'row')} of {what} {by}")
 
     blocks = []
@@ -102,11 +107,17 @@ def _read_blocks(path: Path, table: Table, options: ReadOptions, notes: list[str
             names = [ticker] if len(columns) == 1 else [f"{ticker}:{n}" for n in whole.names]
             block = replace(block, names=names)
         if block.times is not None and (block.times[1:] < block.times[:-1]).any():
+            if is_guess and layout.time is not None:
+                checks.require_one_direction(table, frame[layout.time.main].iloc[rows], block.times)
             order = chronological_order(block.times)
             block, rows = _select(block, order), np.arange(len(frame))[rows][order]
             n_reordered += 1
         if not options.trades:
-            _require_distinct_times(table, block, frame.index[rows])
+            checks.require_distinct_times(table, block.times, frame.index[rows])
+        elif layout.time is not None and layout.time.clock is None:
+            checks.require_times_of_day(table, layout.time.main, block.times)
+        if ticker is None:
+            checks.require_one_instrument(table, layout, frame.index[rows], block.values[0])
         blocks.append(block)
     if n_reordered:
         notes.append("put the rows in order of time, oldest first")
@@ -124,13 +135,15 @@ def _select(block: Block, rows: slice | NDArray[np.intp]) -> Block:
 
 def _load_rows(table: Table, layout: Layout, notes: list[str]) -> pd.DataFrame:
     """The columns in use, without empty rows and without the remarks below the data."""
-    labels = [i for i in (layout.time, layout.clock, layout.ticker) if i is not None]
-    time = layout.time
+    labels = [] if layout.time is None else layout.time.columns
+    labels += [] if layout.ticker is None else [layout.ticker]
+    time = None if layout.time is None else layout.time.main
     # Whole-number times are safely left to the file's own, much faster, number parser.
     counts = [time] if time is not None and all(map(str.isdigit, table.sample[time])) else []
     numbers = [i for i in layout.values if i not in labels]
     frame = table.load([i for i in labels if i not in counts], counts + numbers)
     if time is None:
+        notes += checks.empty_line_notes(table, len(frame))
         return frame
     is_undated = frame[time].isna()
     if frame[time].dtype.kind == "O":
@@ -145,7 +158,7 @@ def _load_rows(table: Table, layout: Layout, notes: list[str]) -> pd.DataFrame:
         notes.append(f"skipped {counted(footer, 'row')} below the data, from {last[footer - 1]!r}")
         frame = frame.iloc[:-footer]
     if frame.empty:
-        raise InputError("it has no rows of numbers; check that the download or export worked")
+        raise InputError(NO_ROWS)
     return frame
 
 
@@ -155,18 +168,48 @@ def _is_remark(cell: str) -> bool:
 
 
 def _read_times(
-    table: Table, layout: Layout, frame: pd.DataFrame, options: ReadOptions, notes: list[str]
-) -> tuple[NDArray[Any] | None, NDArray[np.datetime64] | None]:
-    if layout.time is None:
+    table: Table,
+    time: TimeColumns | None,
+    frame: pd.DataFrame,
+    options: ReadOptions,
+    notes: list[str],
+) -> Times | None:
+    if time is None:
         if options.trades:
             raise InputError(
                 f"trades need their times; name the column with {spell('time_column')}"
             )
-        return None, None
-    clock = None if layout.clock is None else frame[layout.clock]
-    times = parse_times(table, frame[layout.time], clock, options)
+        return None
+    for rival in time.rivals:
+        checks.require_same_dates(table, frame[time.main], frame[rival])
+    cells = _joined(frame, [time.main, *time.date_parts], "-")
+    if len(time.date_parts) == 1:
+        cells += "-1"
+    clock = None if time.clock is None else frame[time.clock]
+    if time.am_pm is not None and time.clock is not None:
+        clock = _joined(frame, [time.clock, time.am_pm], " ")
+    elif time.am_pm is not None and ":" in table.sample[time.main][0]:
+        cells = _joined(frame, [time.main, time.am_pm], " ")
+    times = parse_times(table, cells, clock, options)
     if times.note:
         notes.append(times.note)
+    return times
+
+
+def _joined(frame: pd.DataFrame, columns: list[int], mark: str) -> pd.Series:
+    """The cells of several columns as one text, under the name of the first."""
+    if len(columns) == 1:
+        return frame[columns[0]]
+    # An empty row turns a column of whole numbers into floats.
+    first, *rest = (frame[i].astype(str).str.strip().str.removesuffix(".0") for i in columns)
+    for cells in rest:
+        first = first + mark + cells
+    return first.rename(columns[0])
+
+
+def _to_utc(
+    times: Times, options: ReadOptions, notes: list[str]
+) -> tuple[NDArray[Any], NDArray[np.datetime64] | None]:
     if times.offsets is None or not times.offsets.any():
         return times.local, None
     dates = times.local.astype("datetime64[D]")
@@ -246,16 +289,3 @@ def _instruments(
     order = np.argsort(row_groups, kind="stable")
     for group, rows in enumerate(np.split(order, np.cumsum(np.bincount(row_groups))[:-1])):
         yield spellings[np.where(groups == group, uses, 0).argmax()], rows
-
-
-def _require_distinct_times(table: Table, block: Block, rows: pd.Index) -> None:
-    if block.times is None or not (repeats := block.times[1:] == block.times[:-1]).any():
-        return
-    first = int(repeats.argmax())
-    places = " and ".join(table.locate(row) for row in sorted(rows[first : first + 2]))
-    raise InputError(
-        f"{places} have the same time, {format_label(block.times[first])} "
-        f"({counted(int(repeats.sum()), 'duplicate')} in all); remove one, or use "
-        f"{spell('trades', True)} if the rows are trades, or {spell('ticker_column')} if a column "
-        "tells instruments apart"
-    )

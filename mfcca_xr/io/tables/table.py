@@ -3,11 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ...errors import InputError
+from .cells import decimal_mark, kind, to_number
 
 SAMPLE_ROWS = 400
+NO_ROWS = "it has no rows of numbers; check that the download or export worked"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +36,8 @@ class Table:
     # Where a user finds a row, such as "line 12".
     locate: Callable[[int], str]
     separator: str | None = None
+    # How many empty lines `load` skips between the rows, and where the first one is.
+    empty_lines: Callable[[], tuple[int, str]] = lambda: (0, "")
 
     def name(self, column: int) -> str:
         given = self.header.names[column] if self.header.names else ""
@@ -39,6 +45,11 @@ class Table:
 
     def ticker(self, column: int) -> str:
         return self.header.tickers[column] if self.header.tickers else ""
+
+    def sample_numbers(self, column: int) -> NDArray[np.float64]:
+        cells = self.sample[column]
+        mark = decimal_mark(cells) or "."
+        return np.array([to_number(c, mark) if kind(c) == "number" else None for c in cells], float)
 
     def cell_error(self, cells: pd.Series, position: int, problem: str) -> InputError:
         """The error for one entry of a column that `load` returned."""

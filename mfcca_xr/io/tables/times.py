@@ -3,25 +3,23 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .cells import CLOCK, CLOCK_START, date_fields, full_year, kind, usual_kind
+from .cells import CLOCK, CLOCK_START, kind, usual_kind
+from .days import NOT_A_DATE, YEARS, are_months, digits_as_days, parse_days
 from .numbers import parse_numbers
-from .options import ReadOptions, spell
+from .options import ReadOptions
 from .table import Table
-from .vocabulary import DATE, fold, tidy
+from .vocabulary import DATE, fold, tidy, words_in
 
-Stamps = NDArray[np.datetime64]
 Spans = NDArray[np.timedelta64]
 
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "ns")
-_YEARS = range(1678, 2262)  # what datetime64[ns] can hold
 
 
 @dataclass(frozen=True)
@@ -31,17 +29,19 @@ class Times:
     local: NDArray[Any]
     offsets: Spans | None = None
     note: str | None = None
+    # Set for plain numbers, which only their order shows to be times.
+    is_guess: bool = False
 
 
 def parse_times(
     table: Table, cells: pd.Series, clock: pd.Series | None, options: ReadOptions
 ) -> Times:
     if cells.isna().any():
-        raise table.cell_error(cells, int(cells.isna().argmax()), _not_a_date())
+        raise table.cell_error(cells, int(cells.isna().argmax()), NOT_A_DATE)
     if cells.dtype.kind == "M":
         times = _from_datetimes(table, cells)
     elif (usual := usual_kind(map(str, cells.head(50)))) == "number":
-        times = _from_numbers(table, cells, options.decimal)
+        times = _from_numbers(table, cells, options)
     elif usual == "clock":
         spans, _ = _parse_clocks(table, cells, cells.astype(str))
         if (backwards := np.diff(spans) < -np.timedelta64(1, "h")).any() and spans[0] <= spans[1]:
@@ -69,47 +69,39 @@ def number_format(values: NDArray[Any]) -> str | None:
     return None
 
 
-def _not_a_date() -> str:
-    return (
-        "is not a date; write it like 2024-01-31, remove the row, "
-        f"or choose another column with {spell('time_column')}"
-    )
-
-
 def _from_datetimes(table: Table, cells: pd.Series) -> Times:
     index = pd.DatetimeIndex(cells)
-    if index.min().year not in _YEARS or index.max().year not in _YEARS:
-        raise table.cell_error(cells, int((~index.year.isin(_YEARS)).argmax()), _not_a_date())
+    if index.min().year not in YEARS or index.max().year not in YEARS:
+        raise table.cell_error(cells, int((~index.year.isin(YEARS)).argmax()), NOT_A_DATE)
     local = index.tz_localize(None).to_numpy("datetime64[ns]")
     if index.tz is None:
         return Times(local)
     return Times(local, local - index.tz_convert(None).to_numpy("datetime64[ns]"))
 
 
-def _from_numbers(table: Table, cells: pd.Series, decimal: str | None) -> Times:
-    values: NDArray[Any] = parse_numbers(table, cells, decimal or _usual_mark(cells))
+def _from_numbers(table: Table, cells: pd.Series, options: ReadOptions) -> Times:
+    values: NDArray[Any] = parse_numbers(table, cells, options.decimal or _usual_mark(cells))
     if np.isnan(values).any():
-        raise table.cell_error(cells, int(np.isnan(values).argmax()), _not_a_date())
+        raise table.cell_error(cells, int(np.isnan(values).argmax()), NOT_A_DATE)
     if (values == np.floor(values)).all() and np.abs(values).max() < 2**63:
         values = values.astype(np.int64)
         if values.max() > 2**53:
             # A float cannot hold every digit of a time in nanoseconds.
             with suppress(ValueError, OverflowError):
                 values = cells.astype(np.int64).to_numpy()
-    name = fold(table.name(int(str(cells.name))))
     usual = number_format(np.median(values, keepdims=True))
+    if usual in (None, "%Y%m%d") and (times := _from_day_numbers(table, cells, values, options)):
+        return times
     if usual is None:
-        # Under another name, numbers of this size are as likely seconds since midnight.
-        if name in DATE | {"data"} and values.min() >= 1e4 and values.max() < 8e4:
-            milliseconds = np.round(values * 86_400_000).astype("timedelta64[ms]")
-            return Times(_SPREADSHEET_EPOCH + milliseconds, note="read dates as spreadsheet days")
-        return Times(values, note="its times are plain numbers, not dates")
+        if options.trades and (times := _from_clock_digits(table, cells, values)):
+            return times
+        return Times(values, note="its times are plain numbers, not dates", is_guess=True)
     if usual.startswith("%"):
         digits = pd.Series(values).astype(str)
         stamps = pd.to_datetime(digits, format=usual, errors="coerce")
-        bad = ~stamps.dt.year.isin(_YEARS) | (digits.str.len() != len(usual) + 2)
+        bad = ~stamps.dt.year.isin(YEARS) | (digits.str.len() != len(usual) + 2)
         if bad.any():
-            raise table.cell_error(cells, int(bad.argmax()), _not_a_date())
+            raise table.cell_error(cells, int(bad.argmax()), NOT_A_DATE)
         return Times(stamps.to_numpy("datetime64[ns]"))
     size = _NANOSECONDS[usual]
     # Seconds may reach back before 1973; in a finer unit a small number is a change of unit.
@@ -122,6 +114,55 @@ def _from_numbers(table: Table, cells: pd.Series, decimal: str | None) -> Times:
     rest = np.round(fraction * size, -3 if size > 10**3 else 0).astype(np.int64)
     nanoseconds = whole.astype(np.int64) * size + rest
     return Times(nanoseconds.view("datetime64[ns]"), note=f"read times as {usual} since 1970, UTC")
+
+
+def _from_day_numbers(
+    table: Table, cells: pd.Series, values: NDArray[Any], options: ReadOptions
+) -> Times | None:
+    """Dates such as 45322, 202401 and 31012024, which are not known by their size alone."""
+    name = table.name(int(str(cells.name)))
+    # Under another name, numbers of this size are as likely seconds since midnight.
+    is_date = fold(name) == "data" or bool(words_in(name) & DATE)
+    if is_date and values.min() >= 1e4 and values.max() < 8e4 and not _is_padded(table, cells):
+        milliseconds = np.round(values * 86_400_000).astype("timedelta64[ms]")
+        return Times(_SPREADSHEET_EPOCH + milliseconds, note="read dates as spreadsheet days")
+    order = options.date_order
+    days = digits_as_days(values, order) if is_date or (order and not options.trades) else None
+    if not options.trades and are_months(values) and (days is None or order is None):
+        months = (values // 100 - 1970) * 12 + values % 100 - 1
+        local = months.astype("datetime64[M]").astype("datetime64[ns]")
+        return Times(local, note="read dates as a year and a month")
+    if days is None:
+        return None
+    local, note = parse_days(table, cells, days, order)
+    return Times(local, note=note)
+
+
+def _from_clock_digits(table: Table, cells: pd.Series, values: NDArray[Any]) -> Times | None:
+    """Times of day such as 093050 or 93050100, whose differences are not seconds."""
+    scale = next((s for s in (1, 10**3, 10**6) if 10**4 <= values.max() / s < 24 * 10**4), None)
+    if scale is None or values.min() < 0:
+        return None
+    hours, rest = np.divmod(values, 10**4 * scale)
+    minutes, seconds = np.divmod(rest, 100 * scale)
+    seconds = seconds / scale
+    if minutes.max() >= 60 or seconds.max() >= 60:
+        return None
+    if scale == 1 and np.ptp(values // 100) == 0:
+        return None  # within one minute both readings give the same waits
+    # A count would not keep its last two digits below 60 so many times.
+    if not _is_padded(table, cells) and len(pd.unique(np.floor(seconds))) < 20:
+        problem = (
+            "could be a count or a time of day without colons; write times like 09:30:50, or as "
+            "seconds since the first trade"
+        )
+        raise table.cell_error(cells, 0, problem)
+    return Times(hours * 3600 + minutes * 60 + seconds, note="took the times of day as seconds")
+
+
+def _is_padded(table: Table, cells: pd.Series) -> bool:
+    """Counts are written without leading zeros."""
+    return any(re.match(r"0\d", cell) for cell in table.sample[int(str(cells.name))])
 
 
 def _usual_mark(cells: pd.Series) -> str:
@@ -138,7 +179,7 @@ def _from_text(table: Table, cells: pd.Series, order: str | None) -> Times:
             if text.str.len().min() >= len("2024-01-31"):
                 return _from_datetimes(table, stamps)
     days, clocks = _split_stamps(text)
-    local, note = _parse_days(table, cells, days, order)
+    local, note = parse_days(table, cells, days, order)
     spans, offsets = _parse_clocks(table, cells, clocks, optional=True)
     return Times(local + spans, offsets, note)
 
@@ -154,56 +195,6 @@ def _split_stamps(text: pd.Series) -> tuple[pd.Series, pd.Series]:
     parts = [[*CLOCK_START.split(tidy(stamp), maxsplit=1), ""][:2] for stamp in distinct.tolist()]
     days_and_clocks = np.array(parts, dtype=object)[codes]
     return pd.Series(days_and_clocks[:, 0]), pd.Series(days_and_clocks[:, 1])
-
-
-def _parse_days(
-    table: Table, cells: pd.Series, days: pd.Series, order: str | None
-) -> tuple[Stamps, str | None]:
-    codes, distinct = pd.factorize(days)
-    fields = [date_fields(day.rstrip(" T_,")) for day in distinct.tolist()]
-    readings = {
-        candidate: np.array([_to_date(day, candidate) for day in fields], dtype="datetime64[D]")
-        for candidate in ([order] if order else ["dmy", "mdy", "ymd"])
-    }
-    valid = {name: dates for name, dates in readings.items() if not np.isnat(dates).any()}
-    if not valid:
-        likeliest = min(readings, key=lambda name: np.isnat(readings[name]).sum())
-        position = int(np.isnat(readings[likeliest])[codes].argmax())
-        day = fields[codes[position]]
-        problem = _not_a_date()
-        if day and any(_to_date(day, other) for other in ("dmy", "mdy")):
-            problem = (
-                f"is not a date in the order {likeliest}; write all dates alike, "
-                f"and give their order with {spell('date_order', 'ORDER')}"
-            )
-        raise table.cell_error(cells, position, problem)
-    if "ymd" in valid and len(valid) > 1:
-        # Mistaking two-digit years for days scatters the dates over decades.
-        spans = {name: np.ptp(dates) for name, dates in valid.items()}
-        year_first = spans.pop("ymd") * 5 < min(spans.values())
-        valid = {name: valid[name] for name in (["ymd"] if year_first else spans)}
-    (name, dates), *others = valid.items()
-    for _, other in others:
-        if (differs := (dates != other)[codes]).any():
-            raise table.cell_error(
-                cells,
-                int(differs.argmax()),
-                "could have the day or the month first, and no other date tells; set "
-                f"{spell('date_order', 'dmy')} or {spell('date_order', 'mdy')}",
-            )
-    inferred = order is None and any(day and len(day[0]) < 4 for day in fields)
-    note = f"read dates in the order {name}" if inferred else None
-    return dates.astype("datetime64[ns]")[codes], note
-
-
-def _to_date(fields: tuple[str, str, str] | None, order: str) -> date | None:
-    if fields is None:
-        return None
-    part = dict(zip("ymd" if len(fields[0]) == 4 else order, fields, strict=True))
-    if len(part["y"]) in (2, 4) and (year := full_year(part["y"])) in _YEARS:
-        with suppress(ValueError):
-            return date(year, int(part["m"]), int(part["d"]))
-    return None
 
 
 def _parse_clocks(

@@ -21,14 +21,15 @@ def fold(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", plain)))
 
 
+def words_in(heading: str) -> set[str]:
+    """The words of a heading, also where only a capital letter parts them."""
+    return set(fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).split())
+
+
 def _names(text: str) -> frozenset[str]:
     return frozenset(fold(name) for name in text.split(","))
 
 
-ADJUSTED_CLOSE = _names(
-    "adj close, adjclose, adjusted close, adjusted, close adj, closeadj, adj price, "
-    "adjusted price, adj close price, cierre ajustado, clôture ajustée, 調整後終値"
-)
 CLOSE = _names(
     "close, close last, close price, closing price, closing, schluss, schlusskurs, zamknięcie, "
     "clôture, fermeture, cierre, chiusura, fechamento, slot, slotkoers, slutkurs, kapanış, "
@@ -38,21 +39,39 @@ PRICE = _names(
     "price, last, last price, px last, trade price, settle, kurs, preis, zuletzt, letzter, "
     "dernier, cours, prix, último, precio, preço, prezzo, koers, cena, ostatnio, цена, 价格"
 )
+ADJUSTED_CLOSE = _names("adjusted, 調整後終値") | {
+    space.join(pair)
+    for mark in _names("adj, adjusted, bereinigter, ajustado, ajustée, aggiustata")
+    for name in CLOSE | {"price"}
+    for pair in ((mark, name), (name, mark))
+    for space in ("", " ")
+}
 # Their presence shows that the columns are fields of one instrument.
 OTHER_FIELDS = _names(
     "open, high, low, volume, vol, erster, eröffnung, hoch, tief, otwarcie, najwyższy, najniższy, "
     "ouverture, apertura, abertura, открытие, 开盘, 开盘价, 始値, 시가"
 )
-DATE = _names("date, datetime, date time, datum, fecha, dato, tarih, дата, 日期, 日付, 날짜, 일자")
+DATE = _names(
+    "date, dates, datetime, date time, trade date, datum, fecha, dato, tarih, дата, 日期, 日付, "
+    "날짜, 일자"
+)
+YEAR = _names("year, yr, yyyy, jahr, année, año, anno, ano, jaar, rok, год, 年")
+MONTH = _names("month, mon, mo, mm, monat, mois, mes, mese, maand, miesiąc, месяц, 月")
+DAY = _names("day, dy, dd, tag, jour, día, giorno, dag, dzień, день, 日")
 TIME = DATE | _names(
     "time, timestamp, time stamp, unix, epoch, ts, day, month, year, zeit, uhrzeit, hora, heure, "
-    "czas, время, 时间"
+    "czas, время, 时间, open time, jahr, monat"
 )
 # 'data' is the date in Polish, Italian and Portuguese, but anything at all in English.
 PERHAPS_TIME = TIME | _names("data, t")
 TICKER = _names(
     "ticker, symbol, sym, tic, name, series, instrument, asset, stock, security, code, ts code, "
     "isin, wkn, ric, permno, variable, тикер, 代码"
+)
+# Words of a heading that may, but need not, tell instruments apart.
+PERHAPS_TICKER = _names(
+    "ticker, symbol, sym, instrument, company, firm, issuer, stock, security, isin, cusip, coin, "
+    "pair, unternehmen, firma, aktie"
 )
 ROW_NUMBER = _names(", unnamed 0, index, level 0, id, row, no, nr, n, x, lp")
 KNOWN_NAMES = (ADJUSTED_CLOSE | CLOSE | PRICE | OTHER_FIELDS | PERHAPS_TIME | TICKER) - {""}
