@@ -10,9 +10,9 @@ from ...analysis.transforms import format_label
 from ...errors import InputError
 from .cells import is_missing, usual_kind
 from .layout import Layout
-from .options import counted, listing, spell
+from .options import ReadOptions, counted, listing, spell
 from .table import Table
-from .vocabulary import PERHAPS_TICKER, words_in
+from .vocabulary import DATE, PERHAPS_TICKER, YEAR, fold, words_in
 
 # Between two instruments a price moves by this share, and by this many of its usual steps.
 _JUMP_SHARE = 0.05
@@ -35,16 +35,25 @@ def require_same_dates(table: Table, cells: pd.Series, rival: pd.Series) -> None
             raise table.cell_error(rival, int(position), problem)
 
 
-def require_one_direction(table: Table, cells: pd.Series, times: NDArray[Any]) -> None:
-    """Sorting by numbers that are not times would shuffle the series."""
+def require_one_direction(
+    table: Table, cells: pd.Series, times: NDArray[Any], options: ReadOptions
+) -> None:
+    """Sorting by numbers that are not times, or that restart each day, would shuffle the series."""
     up, down = times[1:] > times[:-1], times[1:] < times[:-1]
-    if up.any() and down.any():
+    name = table.name(int(str(cells.name)))
+    if not (up.any() and down.any()) or fold(name) in YEAR:
+        return
+    if any(fold(other) in DATE for other in table.header.names if other != name):
+        problem = "seems to start another day; write the times like 09:30:00.5"
+    elif options.time_column is None:
         problem = (
             "breaks the order of a column that was taken for the time; if it is the time, confirm "
             f"that with {spell('time_column')}, and if it is a series, list it with "
             f"{spell('column')}"
         )
-        raise table.cell_error(cells, int(max(up.argmax(), down.argmax())) + 1, problem)
+    else:
+        return
+    raise table.cell_error(cells, int(max(up.argmax(), down.argmax())) + 1, problem)
 
 
 def require_times_of_day(table: Table, column: int, times: NDArray[Any] | None) -> None:

@@ -82,7 +82,7 @@ def _read_blocks(path: Path, table: Table, options: ReadOptions, notes: list[str
         notes.append(f"took {listing([table.name(i) for i in layout.row_numbers])} as row numbers")
     written = _read_times(table, layout.time, frame, options, notes)
     times, local_dates = (None, None) if written is None else _to_utc(written, options, notes)
-    is_guess = written is not None and written.is_guess and options.time_column is None
+    is_guess = written is not None and written.is_guess
     n_rows = len(frame)
     if options.start is not None or options.end is not None:
         inside = within_period(
@@ -108,7 +108,9 @@ def _read_blocks(path: Path, table: Table, options: ReadOptions, notes: list[str
             block = replace(block, names=names)
         if block.times is not None and (block.times[1:] < block.times[:-1]).any():
             if is_guess and layout.time is not None:
-                checks.require_one_direction(table, frame[layout.time.main].iloc[rows], block.times)
+                checks.require_one_direction(
+                    table, frame[layout.time.main].iloc[rows], block.times, options
+                )
             order = chronological_order(block.times)
             block, rows = _select(block, order), np.arange(len(frame))[rows][order]
             n_reordered += 1

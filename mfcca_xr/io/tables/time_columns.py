@@ -93,7 +93,9 @@ def _is_rival(table: Table, kinds: dict[int, Kind], main: int, other: int) -> bo
     # Dates that stand between two series may belong to the second one.
     series = [i for i in kinds if kinds[i] == "number"]
     is_between = any(main < i < other or other < i < main for i in series)
-    leads_series = max(main, other) + 1 in series
+    prices = [i for i in series if fold(table.name(i)) in words.PRICES]
+    # One instrument gives only its price, so the fields after that do not matter.
+    leads_series = max(main, other) + 1 in series and max(prices or series, default=0) > other
     if is_between and leads_series and (_rank(table, other) < 2 or not _heading(table, other)):
         return True
     if fold(table.name(main)) in words.DATE and fold(table.name(other)) not in words.DATE:

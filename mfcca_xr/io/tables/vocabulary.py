@@ -46,6 +46,7 @@ ADJUSTED_CLOSE = _names("adjusted, 調整後終値") | {
     for pair in ((mark, name), (name, mark))
     for space in ("", " ")
 }
+PRICES = ADJUSTED_CLOSE | CLOSE | PRICE
 # Their presence shows that the columns are fields of one instrument.
 OTHER_FIELDS = _names(
     "open, high, low, volume, vol, erster, eröffnung, hoch, tief, otwarcie, najwyższy, najniższy, "
@@ -74,7 +75,7 @@ PERHAPS_TICKER = _names(
     "pair, unternehmen, firma, aktie"
 )
 ROW_NUMBER = _names(", unnamed 0, index, level 0, id, row, no, nr, n, x, lp")
-KNOWN_NAMES = (ADJUSTED_CLOSE | CLOSE | PRICE | OTHER_FIELDS | PERHAPS_TIME | TICKER) - {""}
+KNOWN_NAMES = (PRICES | OTHER_FIELDS | PERHAPS_TIME | TICKER) - {""}
 
 MISSING = frozenset(
     {"", ".", "..", "...", "-", "--", "---", "?", "\N{EN DASH}", "\N{EM DASH}", "\\n"}

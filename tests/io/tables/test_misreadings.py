@@ -110,6 +110,11 @@ def test_order_of_rows_tells_where_the_year_stands(read, form):
             {},
             "'Who'.*--ticker-column",
         ),
+        (
+            "Date,Time,Price / 20240102,5.5,1 / 20240102,9.5,2 / 20240103,6.5,3",
+            {"time_column": "Time", **TRADES},
+            "line 4.*another day",
+        ),
         ("Time,Price / 103050,1 / 103100,2", TRADES, "count or a time of day"),
         *(
             (
@@ -162,6 +167,8 @@ def test_options_settle_a_column_without_order(read):
             ["#A", "B"],
         ),
         ("Symbol,Date,Close / #A,2024-01-02,1 / #A,2024-01-03,2", ["#A"]),
+        ("Date,Close,Ex Date,Paid / 2024-01-02,1,2024-05-05,3 / 2024-01-03,2,,", ["prices"]),
+        ("Year,A / 2001,2 / 2000,1 / 2002,", ["prices"]),
         ("index,A,B / 50,1,5 / 51,2,6", ["A", "B"]),
         ("No,A,B / 9,1,5 / 8,2,6", ["A", "B"]),
         ("Date,Unnamed: 0,A,B / 2024-01-02,7,1,5 / 2024-01-03,3,2,6", ["A", "B"]),
