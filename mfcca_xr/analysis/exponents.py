@@ -69,6 +69,10 @@ def fit(
     require(result, dict.fromkeys((*functions, *counts, "q", "s")), "fit")
     if "s" not in result.dims:
         raise InputError("fit needs the dimension 's'; narrow the scales with s_range, not .sel.")
+    if "q" in result.n_boxes.dims:
+        raise InputError(
+            "n_boxes has the dimension q, as after .where; narrow q with .sel instead."
+        )
     rule = Rule(
         count("min_scales", min_scales, least=FEWEST_FITTED),
         max(number("min_span", min_span), 1.0),

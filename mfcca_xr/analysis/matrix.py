@@ -16,12 +16,22 @@ from .schema import select_down_to, text
 _ONE_SIDED = frozenset({"Fxx", "Fyy", "h_x", "h_y"})
 
 
-def to_matrix(values: xr.DataArray) -> xr.DataArray:
-    """Replace the dimension ``pair`` by ``(series_x, series_y)``.
+def to_matrix(
+    values: xr.DataArray, *, symmetric: bool | None = None, diagonal: float | None = None
+) -> xr.DataArray:
+    """Replace the dimension ``pair`` by ``(series_x, series_y)``. What is not known is NaN.
 
-    Swapping x and y reverses the lag, so (B, A) at lag k is filled from (A, B) at lag -k. Select a
-    lag other than 0 afterwards, not before; values with no ``lag`` label count as lag 0. What is
-    not known is NaN, which includes the diagonal, except that of `rho` at lag 0.
+    Parameters
+    ----------
+    values
+        Any variable along ``pair``. Select a lag other than 0 afterwards, not before.
+    symmetric
+        Whether swapping x and y only reverses the lag, so that (B, A) at lag k can be filled from
+        (A, B) at lag -k. By default it does, except for ``Fxx``, ``Fyy``, ``h_x`` and ``h_y``. Say
+        False for a quantity of your own that has a direction, such as ``h_x - h_y``.
+    diagonal
+        The value of a series with itself at lag 0: by default 1 if the variable is named ``rho``.
+        xarray keeps that name through arithmetic, so give it for a quantity made from rho.
     """
     needed = ("series_x", "series_y")
     is_pairwise = isinstance(values, xr.DataArray) and "pair" in values.dims
@@ -32,6 +42,16 @@ def to_matrix(values: xr.DataArray) -> xr.DataArray:
         )
     sides = np.stack([text(values[name].values) for name in needed], axis=1)
     positions, names = pd.factorize(sides.ravel())
+    if symmetric is None and "lag" not in values.coords and values.pair.attrs.get("lagged"):
+        raise InputError(
+            "These values come from a result with lags but no longer say which, so the swapped "
+            "pairs are unknown. Keep the label 'lag', or pass symmetric=True or symmetric=False."
+        )
+    settings = {
+        "sides": positions.reshape(-1, 2),
+        "symmetric": values.name not in _ONE_SIDED if symmetric is None else symmetric,
+        "diagonal": (1.0 if values.name == "rho" else np.nan) if diagonal is None else diagonal,
+    }
     lags = np.atleast_1d(values.lag.values) if "lag" in values.coords else np.zeros(1, int)
 
     source = values.variable
@@ -43,7 +63,7 @@ def to_matrix(values: xr.DataArray) -> xr.DataArray:
     square = xr.apply_ufunc(
         _square,
         source,
-        kwargs={"sides": positions.reshape(-1, 2), "lags": lags, "name": values.name},
+        kwargs={"lags": lags, **settings},
         input_core_dims=[["pair", "lag"]],
         output_core_dims=[[*needed, "lag"]],
         output_dtypes=[np.float64],
@@ -58,14 +78,16 @@ def to_matrix(values: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(square.transpose(*dims), coords, name=values.name, attrs=values.attrs)
 
 
-def _square(values: NDArray[Any], sides: Integers, lags: Integers, name: object) -> Floats:
+def _square(
+    values: NDArray[Any], lags: Integers, sides: Integers, symmetric: bool, diagonal: float
+) -> Floats:
     (x, y), count = sides.T, sides.max() + 1
     square = np.full((*values.shape[:-2], count, count, len(lags)), np.nan)
     for k, reverse in enumerate(pd.Index(lags).get_indexer(pd.Index(-lags))):
-        if name == "rho" and lags[k] == 0:
-            square[..., range(count), range(count), k] = 1
-        if reverse >= 0 and name not in _ONE_SIDED:
+        if symmetric and reverse >= 0:
             square[..., y, x, k] = values[..., reverse]
+        if lags[k] == 0:
+            square[..., range(count), range(count), k] = diagonal
         square[..., x, y, k] = values[..., k]
     return square
 

@@ -73,9 +73,10 @@ def blank_result(
     # `fit` must know when boxes overlap, and a variable's attributes outlast a Dataset's.
     variables["n_boxes"].attrs["boxes"] = options.boxes
     coords = {**labels, "q": list(options.q), "s": list(options.scales)}
-    return describe(
-        xr.Dataset(variables, coords), order=options.order, boxes=options.boxes, **attrs
-    )
+    result = xr.Dataset(variables, coords)
+    if np.any(labels.get("lag", 0)):  # for `to_matrix`, should the lags be reduced away
+        result.variables["pair"].attrs["lagged"] = 1
+    return describe(result, order=options.order, boxes=options.boxes, **attrs)
 
 
 def filled(

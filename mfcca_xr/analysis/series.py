@@ -1,5 +1,6 @@
 """Turn what users pass into labelled series, and check the data."""
 
+import re
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any, TypeAlias
 
@@ -129,8 +130,7 @@ def without_time(
             f"{argument} has a dimension {clash[0]!r}, a name that the result needs; "
             f"call it something else with .rename({clash[0]}=...)."
         )
-    index = array.indexes.get(dim)
-    if isinstance(index, pd.DatetimeIndex) and not index.is_monotonic_increasing:
+    if has_unordered_dates(array, dim):
         raise InputError(
             f"The {dim} labels of {argument} are not in ascending order, so lags and boxes would "
             f"be wrong; sort them with .sortby({dim!r}), or .sort_index() in pandas."
@@ -143,6 +143,15 @@ def without_time(
         if dim in coord.dims or name in reserved or (name == "series" and coord.ndim == 0)
     ]
     return array.drop_vars(unwanted) if unwanted else array
+
+
+def has_unordered_dates(array: xr.DataArray, dim: str) -> bool:
+    """Whether the labels along `dim` are dates, of any usual type, that do not run oldest first."""
+    index = array.indexes.get(dim)
+    if index is None or index.is_monotonic_increasing:
+        return False
+    is_iso_text = isinstance(index[0], str) and re.match(r"\d{4}-\d\d-\d\d", index[0]) is not None
+    return is_iso_text or index.inferred_type in ("datetime64", "datetime", "date", "period")
 
 
 def _refuse_infinity_by_label(array: xr.DataArray) -> None:

@@ -105,7 +105,8 @@ def significance(
     kind, n, seed
         As in `surrogates`. The least possible p-value is ``2 / (n + 1)``.
     level
-        The share of the surrogates that the band holds.
+        The share of the surrogates that the band holds: at most ``(n - 1) / (n + 1)``, and
+        recorded as that if there are too few surrogates for more.
     x, y, dim, q, s, lag, order, method, boxes
         As in `mfcca`.
 
@@ -136,5 +137,7 @@ def significance(
     )
     names = ("p_value", "rho_low", "rho_high")
     tested = xr.Dataset({"rho": observed, **dict(zip(names, outputs, strict=True))})
+    level = min(level, (n - 1) / (n + 1))
+    tested.variables["p_value"].attrs["level"] = level  # where a merge will keep it
     describe(tested, **result.attrs, kind=kind, n_surrogates=int(n), seed=int(seed), level=level)
     return tested if observed.chunks else tested.compute()

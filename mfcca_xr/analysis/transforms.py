@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
+from .series import has_unordered_dates
 
 
 @overload
@@ -128,8 +129,7 @@ def _log_returns(prices: xr.DataArray, dim: str) -> xr.DataArray:
     _require_real(prices.dtype)
     if prices.sizes[dim] < 2:
         raise InputError(f"a return needs at least 2 prices, got {prices.sizes[dim]}")
-    index = prices.indexes.get(dim)
-    if isinstance(index, pd.DatetimeIndex) and not index.is_monotonic_increasing:
+    if has_unordered_dates(prices, dim):
         raise InputError(f"prices must run oldest first; sort them by {dim!r}")
 
     prices = prices.astype(np.float64, copy=False)

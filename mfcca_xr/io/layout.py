@@ -22,7 +22,7 @@ def storable(obj: xr.Dataset | xr.DataArray | pd.DataFrame) -> xr.Dataset:
     result = _as_dataset(obj).drop_encoding()
     stacked = [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]
     result = result.reset_index(stacked)
-    is_lazy = any(variable.chunks for variable in result.data_vars.values())
+    is_lazy = bool(lazy_arrays(result))
 
     def plain(variable: xr.Variable, is_label: bool) -> xr.Variable:
         data = variable.data if variable.dtype.kind in "biuf" and not is_label else variable.values
@@ -37,7 +37,7 @@ def storable(obj: xr.Dataset | xr.DataArray | pd.DataFrame) -> xr.Dataset:
     )
     numeric = [k for k, v in result.data_vars.items() if v.dtype.kind in "biuf" and v.size]
     blocked = xr.Dataset(
-        {k: result.variables[k] for k in numeric if result[k].chunks or not is_lazy}
+        {k: result.variables[k] for k in numeric if result[k].chunks is not None or not is_lazy}
     )
     if is_lazy:
         blocked = blocked.unify_chunks()
@@ -85,7 +85,8 @@ def _block_sizes(result: xr.Dataset) -> dict[Hashable, int]:
 
 def lazy_arrays(result: xr.Dataset) -> dict[str, xr.Variable]:
     """The variables that are written block by block; the rest go in with the template."""
-    return {str(name): result.variables[name] for name, v in result.data_vars.items() if v.chunks}
+    variables = {str(name): result.variables[name] for name in result.data_vars}
+    return {name: v for name, v in variables.items() if isinstance(v.data, da.Array)}
 
 
 def block_grid(result: xr.Dataset) -> dict[Hashable, int]:

@@ -13,7 +13,7 @@ from .memory import padded, scratch
 from .products import PATCH_LEFT, Pairs, multiply_long, multiply_short
 from .simd import LANES, WIDE, Floats, Integers, full, load, prefetch, store, where
 from .staging import Staged
-from .trends import FUSED_ORDER, SHORT, fill_basis
+from .trends import FUSED_ORDER, SHORT, fill_basis, settle_doubts
 
 # Prices on a coarse tick can make two residuals exactly orthogonal. What is left of their product,
 # relative to their sizes, is round-off of random sign that q < 0 would blow up.
@@ -71,7 +71,7 @@ def _fill_short(staged: Staged, pairs: Pairs, scale: Scale, order: int, buffers:
         for lane in range(LANES):
             starts[lane] = box_start(min(first + lane, scale.n - 1), scale)
         for row in range(len(variances)):
-            found = short_boxes.detrend(staged.values, row, starts, scale.s, order, basis, curves)
+            found = short_boxes.detrend(staged, row, starts, scale.s, order, basis, curves)
             store(variances, row, first, found)
         multiply_short(curves, pairs, scale.s, first, covariances)
 
@@ -102,9 +102,11 @@ def fill_boxes(staged: Staged, pairs: Pairs, scale: Scale, order: int, buffers: 
         _fill_short(staged, pairs, scale, order, buffers)
     else:
         _fill_long(staged, pairs, scale, order, buffers)
+    end = scale.n + -scale.n % WIDE
     for row in range(len(buffers.variances)):
-        for box in range(scale.n, scale.n + -scale.n % WIDE):
+        for box in range(scale.n, end):
             buffers.variances[row, box] = np.nan
+        settle_doubts(buffers.variances, row, end, staged.precisions[row])
 
 
 @inlined

@@ -62,7 +62,7 @@ def exponents(
     )
     evidence = np.empty((len(EVIDENCE), len(s)))
     evidence[LOG_S] = np.log(s)
-    logs, line = scratch("logs", len(s), len(q)), scratch("lines", len(_LINE), len(q))
+    logs, line = scratch("log_functions", len(s), len(q)), scratch("lines", len(_LINE), len(q))
     logs[:] = 1.0
     anchor = int(np.argmin(abs(q - 2)))
     work = evidence, logs, line

@@ -9,7 +9,7 @@ import math
 from .jit import inlined, subroutine
 from .simd import LANES, Floats, Vector, fma, full, load, running_sum, store, total, where
 from .staging import Staged
-from .trends import FUSED_ORDER, LANE_NUMBERS, remove, round_off
+from .trends import FUSED_ORDER, LANE_NUMBERS, ROUND_OFF, data_squares, remove
 
 # Taking shares off a sum of squares loses the digits by which they exceed the rest. Past this
 # ratio, which a few boxes in a hundred reach, the residual itself is formed.
@@ -65,9 +65,10 @@ def _integrate(
 
 
 @inlined
-def _variance(residual_squares: float, trend_squares: float, level: float, s: int) -> float:
-    is_flat = residual_squares <= round_off(level, trend_squares, s)
-    return 0.0 if is_flat else residual_squares * (1 / s)
+def _variance(squares: float, size: float, precision: float, s: int) -> float:
+    if squares <= size * ROUND_OFF**2:
+        return 0.0
+    return squares * (-1 / s if squares <= size * precision**2 else 1 / s)
 
 
 @inlined
@@ -83,7 +84,8 @@ def detrend(
         squares, shares = _integrate(staged, box, level, order, curves)
         trend_squares = shares[0] ** 2 + shares[1] ** 2 + shares[2] ** 2
         if not squares > _MOST_CANCELLATION * (squares - trend_squares):
-            return _variance(squares - trend_squares, trend_squares, level, s), shares
+            size = data_squares(level, trend_squares, s)
+            return _variance(squares - trend_squares, size, staged.precisions[row], s), shares
     return _form_residual(staged, box, order, basis, curves), (0.0, 0.0, 0.0)
 
 
@@ -104,4 +106,5 @@ def _form_residual(staged: Staged, box: Box, order: int, basis: Floats, curves: 
     residual_squares = total(squares)
     for degree in range(FUSED_ORDER + 1, order + 1):
         residual_squares = remove(basis, degree, curves, row, s)
-    return _variance(residual_squares, trend_squares, level, s)
+    size = data_squares(level, trend_squares, s)
+    return _variance(residual_squares, size, staged.precisions[row], s)

@@ -14,7 +14,8 @@ from .simd import (
     transposed,
     where,
 )
-from .trends import FUSED_ORDER, round_off
+from .staging import Staged
+from .trends import FUSED_ORDER, ROUND_OFF, data_squares
 
 
 @inlined
@@ -38,17 +39,17 @@ def _gather(values: Floats, row: int, starts: Integers, s: int, curves: Floats) 
 
 @inlined
 def detrend(
-    values: Floats, row: int, starts: Integers, s: int, order: int, basis: Floats, curves: Floats
+    staged: Staged, row: int, starts: Integers, s: int, order: int, basis: Floats, curves: Floats
 ) -> Vector:
     """Write the residuals to `curves[row]`; return their variances, 0 if flat, NaN if missing."""
-    _gather(values, row, starts, s, curves)
+    _gather(staged.values, row, starts, s, curves)
     level = load(curves, row, LANES)  # about which a constant stretch integrates to zero
     first = load(curves, row, 0)
     profile = c0 = c1 = c2 = first - first  # zero, or NaN
     store(curves, row, 0, level)
     following = starts[LANES - 1] + s
     for t in range(1, s):
-        prefetch(values, row, following + t * LANES)  # the next boxes, while the adders are busy
+        prefetch(staged.values, row, following + t * LANES)  # the next boxes
         profile += load(curves, row, t * LANES) - level
         c0, c1, c2 = c0 + profile, fma(profile, basis[1, t], c1), fma(profile, basis[2, t], c2)
     c0, c2 = c0 * basis[0, 0], c2 * (1.0 if order > 1 else 0.0)
@@ -70,4 +71,6 @@ def detrend(
             residual = fma(share, -basis[degree, t], load(curves, row, t * LANES))
             store(curves, row, t * LANES, residual)
             squares = fma(residual, residual, squares)
-    return squares * where(squares > round_off(level, trend_squares, s), 1 / s, 0.0)
+    size = data_squares(level, trend_squares, s)
+    doubt = where(squares > size * staged.precisions[row] ** 2, 1 / s, -1 / s)
+    return squares * where(squares > size * ROUND_OFF**2, doubt, 0.0)

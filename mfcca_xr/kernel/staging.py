@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .jit import subroutine
 from .memory import scratch
 from .simd import LANES, Floats, full, largest, load, store, where
+from .trends import precision_of
 
 Rows = Sequence[NDArray[Any]]
 
@@ -24,6 +25,7 @@ class Staged(NamedTuple):
     # The running sum of every LANES-th window, from which a box's mean is guessed.
     rough_sums: Floats
     offsets: Floats
+    precisions: Floats  # how closely each row's values can be trusted; see `trends`
     log_units: Floats  # ln of the factor that each row of `values` has been divided by
 
 
@@ -36,13 +38,14 @@ def stage(series: Rows) -> Staged:
         target[:length] = row
     values[:, length:] = np.nan
     rough_sums = scratch("rough_sums", count, length // LANES + 3)
-    return Staged(values, windows, rough_sums, np.empty(count), np.empty(count))
+    precisions = np.array([precision_of(row.dtype) for row in series])
+    return Staged(values, windows, rough_sums, np.empty(count), precisions, np.empty(count))
 
 
 @subroutine
 def prepare(staged: Staged, length: int) -> None:
     """Bring each row to a size near 1, so that no product overflows, and fill in its sums."""
-    values, windows, rough_sums, offsets, log_units = staged
+    values, windows, rough_sums, offsets, _, log_units = staged
     for row in range(len(values)):
         top = depth = full(-np.inf)
         for t in range(0, length, LANES):

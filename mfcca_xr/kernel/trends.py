@@ -8,6 +8,7 @@ pay, so there each lane holds a box of its own (`short_boxes`).
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,13 +20,40 @@ FUSED_ORDER = 2  # degrees up to this are fitted together, and each higher one i
 
 LANE_NUMBERS = np.arange(float(LANES)).reshape(1, LANES)
 
-_FLAT = 32 * np.finfo(np.float64).eps
+# A box is flat if its residual is the round-off of this analysis, judged by the box's own data.
+ROUND_OFF = 32 * np.finfo(np.float64).eps
+# Data can bring coarser round-off along, as the returns over an interpolated gap do. So a box is
+# also flat if its residual is below the data's precision both beside its own data, which spares a
+# quiet stretch, and beside the series' other boxes, which spares a large mean. Until those others
+# are known, such a box is marked as doubtful by a negative variance.
+_INHERITED = 1e-10
+
+
+def precision_of(dtype: np.dtype[Any]) -> float:
+    """The relative round-off that data of this type may have brought along."""
+    return max(_INHERITED, 8 * float(np.finfo(dtype).eps)) if dtype.kind == "f" else _INHERITED
 
 
 @inlined
-def round_off(level: Vector, trend_squares: Vector, s: int) -> Vector:
-    """The sum of squares up to which a residual is flat, judged by the size of the box's data."""
-    return (level * level * s + trend_squares) * (_FLAT**2 * s)
+def data_squares(level: Vector, trend_squares: Vector, s: int) -> Vector:
+    """The size of a box's data, on the scale of its residual's sum of squares."""
+    return (level * level * s + trend_squares) * s
+
+
+@inlined
+def settle_doubts(variances: Floats, row: int, end: int, precision: float) -> None:
+    """Make each doubtful box of a row flat, or else ordinary."""
+    sums = count = doubts = full(0.0)
+    for box in range(0, end, LANES):
+        variance = load(variances, row, box)
+        sums += where(variance == variance, abs(variance), 0.0)
+        count += where(variance == variance, 1.0, 0.0)
+        doubts += where(0.0 - variance > 0.0, 1.0, 0.0)
+    if total(doubts) > 0:
+        floor = precision**2 * total(sums) / total(count)
+        for box in range(end):
+            if variances[row, box] < 0:
+                variances[row, box] = -variances[row, box] if -variances[row, box] > floor else 0.0
 
 
 @subroutine

@@ -24,6 +24,8 @@ def exponents(fitted: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     with an open marker if some realizations do not. A result without a fit gets the default one.
     """
     require(fitted, ["q"], "plot.exponents")
+    if "q" not in fitted.dims:
+        raise InputError("plot.exponents needs the dimension q; do not select along it.")
     one = with_fit(select_down_to(fitted, ("q", "s", _SAMPLES), "plot.exponents"))
     names = ["h"] if "h" in one else ["lambda_q", "h_xy"]
     require(one, names, "plot.exponents")

@@ -40,10 +40,11 @@ def rho_map(values: xr.Dataset | xr.DataArray, *, ax: Axes | None = None) -> Axe
     edges = np.exp(_edges(np.log(s))), _edges(q)
     mesh = ax.pcolormesh(*edges, data.rho.values, cmap=_DIVERGING, vmin=-1, vmax=1)
     ax.set_xscale("log")
-    ax.figure.colorbar(mesh, ax=ax, label=symbol("rho"), pad=0.02)
+    name = values.name if isinstance(values, xr.DataArray) else "rho"
+    ax.figure.colorbar(mesh, ax=ax, label=symbol(name), pad=0.02)
     x_label = symbol("s")
     if "p_value" in data:
-        alpha = round(1 - data.attrs.get("level", 0.95), 10)
+        alpha = round(1 - data.p_value.attrs.get("level", 0.95), 10)
         rows, columns = np.nonzero(data.p_value.values > alpha)
         ax.plot(s[columns], q[rows], "x", color="black", markersize=2.5, markeredgewidth=0.5)
         x_label += rf"      ($\times$: not significant, $p > {alpha:g}$)"

@@ -1,7 +1,7 @@
 """Models with known scaling. They are lazy, and make their data inside the tasks.
 
-Random draws depend on the seed and the realization alone. So two series from one seed are the
-paper's cross-correlated pair, and series from two seeds are independent.
+At a given length, random draws depend on the seed and the realization alone. So two series from one
+seed are the paper's cross-correlated pair, and series from two seeds are independent.
 """
 
 from .models import arfima, binomial, msm

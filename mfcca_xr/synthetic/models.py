@@ -137,8 +137,9 @@ def _generate(
         )
     array = xr.DataArray(series, {name: values, "realization": numbers}, name=model)
     array.attrs = {key: value for key, value in settings.items() if value is not None}
-    array.attrs[name] = parameter.values.tolist()
-    return array if parameter.ndim else array.isel({name: 0}, drop=True)
+    if parameter.ndim:
+        return array
+    return array.isel({name: 0}, drop=True).assign_attrs({name: parameter.item()})
 
 
 def _even_chunk(size: int, most: int) -> int:

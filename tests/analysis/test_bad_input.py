@@ -44,7 +44,10 @@ def test_bad_options_are_refused_before_computing(options, message):
     [
         (X, Y[1:], "differ in length along 'time': 200 and 199"),
         (pd.Series(X, DAYS), pd.Series(Y, DAYS.shift(1)), "different time labels.*xr.align"),
-        (pd.Series(X, DAYS[::-1]), Y, "not in ascending order"),
+        *(
+            (pd.Series(X, days[::-1]), Y, "not in ascending order")
+            for days in (DAYS, DAYS.to_period(), DAYS.date, DAYS.astype(str))
+        ),
         (X, pd.Series(INFINITE, DAYS, name="DAX"), r"DAX \(time=2020-01-18.*position 17"),
         (X + 1j, Y, "x holds complex data"),
         (X, Y.astype(str), "y holds text"),
@@ -90,6 +93,7 @@ def test_infinity_in_lazy_data_is_reported_when_it_is_met():
         (lambda: mx.fit(mx.mfcca(X, Y), s_range=(30, 10)), "is no range"),
         (lambda: mx.fit(mx.mfcca(X, Y).sel(s=10)), "needs the dimension 's'"),
         (lambda: mx.fit(mx.mfcca(X, Y).Fxy), "takes a whole result"),
+        (lambda: mx.fit((r := mx.mfcca(X, Y)).where(r.q > 0)), "n_boxes has the dimension q"),
         (lambda: mx.rho(mx.mfdfa(X)), "rho needs Fxy"),
         (lambda: mx.to_matrix(mx.mfcca(X, Y)), "needs one variable"),
         (lambda: mx.spectrum(mx.fit(mx.mfcca(X, Y, q=2))), "two or more"),

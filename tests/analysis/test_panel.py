@@ -112,6 +112,15 @@ def test_the_matrix_knows_that_swapping_reverses_the_lag():
     assert mx.to_matrix(result.Fxx)[3, 1].isnull().all()
 
 
+def test_the_matrix_does_not_guess_at_a_quantity_with_a_direction():
+    rho = mx.rho(mx.all_pairs(panel(3, 600), lag=[-1, 0, 1], q=2, s=10)).squeeze()
+    with pytest.raises(mx.InputError, match="symmetric=True or symmetric=False"):
+        mx.to_matrix(rho.idxmax("lag"))
+    assert mx.to_matrix(rho.idxmax("lag"), symmetric=False)[1, 0].isnull()
+    distance = mx.to_matrix(np.sqrt(2 - 2 * rho.sel(lag=0)), diagonal=0).values
+    assert_array_equal(distance, distance.T * (1 - np.eye(3)))
+
+
 def square(values):
     names = list("abcde")[: len(values)]
     return pd.DataFrame(values, names, names)

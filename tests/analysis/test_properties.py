@@ -137,6 +137,17 @@ def test_an_interpolated_stretch_is_flat_and_a_quiet_one_is_not(s):
     assert mx.mfdfa(x, s=s).n_flat == 800 // s
 
 
+@pytest.mark.parametrize("s", [16, 200])
+def test_round_off_that_the_data_brings_along_is_flat_too(s):
+    log_prices = 5 + correlated(1, 4001)[0].cumsum() / 100
+    log_prices[800:1601] = np.linspace(log_prices[800], log_prices[1600], 801)
+    assert mx.mfdfa(np.diff(log_prices), s=s).n_flat == 800 // s
+    x = correlated(1, 4000)[0]
+    assert mx.mfdfa((x + 1e5).astype("f4"), s=s).n_flat == mx.mfdfa(x + 1e11, s=s).n_flat == 0
+    x[800:1600] = np.linspace(0.7, 3.1, 800)
+    assert mx.mfdfa(x.astype("f4"), s=s).n_flat == 800 // s
+
+
 def test_exactly_orthogonal_boxes_count_as_flat():
     x, y = correlated(2, 160)
     # One tick in the middle has an odd residual, and one up and one down round it an even one.

@@ -251,6 +251,8 @@ def test_any_result_can_be_saved(tmp_path):
         mx.cross_correlation(x, y, lag=[0, 1]).to_dataset(),
         mx.surrogates(pd.Series(x, pd.date_range("2020", periods=300)), n=2).to_dataset(),
         square.to_dataset(),
+        mx.spectrum(mx.fit(mx.mfdfa(mx.synthetic.binomial(0.3, levels=10)))),
+        job().isel(realization=0, pair=0, lag=0, q=0, s=0),
         job().chunk(realization=(1, 3, 2)).assign(average=job().slope.mean("realization"), n=5),
         job().assign_coords(run=("realization", list("abcdef"))).isel(q=0),
     ]
