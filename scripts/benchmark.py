@@ -7,6 +7,7 @@ import argparse
 import itertools
 import re
 import time
+from functools import partial
 
 import fathon
 import numba
@@ -16,7 +17,7 @@ from MFDFA import MFDFA
 from threadpoolctl import threadpool_limits
 
 import mfcca_xr as mx
-from mfcca_xr.kernel import boxes, lines, moments
+from mfcca_xr.kernel import engine, jit, lines
 
 Q = np.arange(-20, 21) / 5
 NONZERO = Q != 0
@@ -30,6 +31,16 @@ def best(function, repeats):
         answer = function()
         times.append(time.perf_counter() - start)
     return min(times), answer
+
+
+def race(ours, theirs, rounds):
+    """Our least time and theirs, taken in turns so that a busy spell cannot fall on one alone."""
+    times = np.array([[best(ours, 3)[0], best(theirs, 3)[0]] for _ in range(rounds)])
+    return *times.min(axis=0), np.percentile(times[:, 1] / times[:, 0], [25, 50, 75])
+
+
+def by_round(quartiles):
+    return "quartiles by round: {:.0f}, {:.0f}, {:.0f}".format(*quartiles)
 
 
 def scales(n, count):
@@ -88,12 +99,13 @@ def table(title):
 def one_pair(n, repeats, rate):
     (x, y), s = correlated(2, n), scales(n, 30)
     table(f"One pair, N = {n:,}, {len(s)} scales, {len(Q)} q")
-    ours, result = best(lambda: mx.mfcca(x, y, s=s), 10 * repeats)
+    analyse, peer = partial(mx.mfcca, x, y, s=s), partial(MFDFA, x, s, order=2, q=Q)
+    (ours, seconds, quartiles), result = race(analyse, peer, 4 * repeats), analyse()
     row("mfcca: Fxy, Fxx and Fyy", ours, ours)
 
-    seconds, (_, F) = best(lambda: MFDFA(x, s, order=2, q=Q), repeats)
     both = mx.mfdfa(x, s=s, boxes="both").F.values[NONZERO]
-    row("MFDFA package: one series, both ends", seconds, ours, agreement("MFDFA", both, F.T))
+    note = f"{agreement('MFDFA', both, peer()[1].T)}; {by_round(quartiles)}"
+    row("MFDFA package: one series, both ends", seconds, ours, note)
     row('mfcca with boxes="both"', best(lambda: mx.mfcca(x, y, s=s, boxes="both"), 10)[0], ours)
 
     seconds, F = best(lambda: plain_numpy(x, y, s), repeats)
@@ -117,11 +129,12 @@ def panel(count, n, repeats, rate):
     series, s = correlated(count, n), scales(n, 20)
     pairs = list(itertools.combinations(range(count), 2))
     table(f"All pairs of {count} series, N = {n:,}, {len(s)} scales, {len(Q)} q")
-    ours, result = best(lambda: mx.all_pairs(series, s=s), 2 * repeats)
+    analyse, peer = partial(mx.all_pairs, series, s=s), partial(MFDFA, series[0], s, order=2, q=Q)
+    (ours, seconds, quartiles), result = race(analyse, peer, 4 * repeats), analyse()
     row("all_pairs: Fxy, Fxx and Fyy", ours, ours)
 
-    seconds, _ = best(lambda: MFDFA(series[0], s, order=2, q=Q), 5 * repeats)
-    row(f"MFDFA package: one call's time x {len(pairs):,}", seconds * len(pairs), ours)
+    note = by_round(quartiles * len(pairs))
+    row(f"MFDFA package: one call's time x {len(pairs):,}", seconds * len(pairs), ours, note)
     seconds, F = best(lambda: plain_numpy(series[0], series[-1], s), repeats)
     note = agreement("NumPy", result.Fxy.sel(pair=f"0|{count - 1}").values[0, NONZERO], F[0])
     row(f"plain NumPy: one pair's time x {len(pairs):,}", seconds * len(pairs), ours, note)
@@ -158,21 +171,21 @@ def generators(n, repeats):
 
 def instructions():
     """Count the arithmetic in the machine code. Cached code cannot be read, so compile afresh."""
-    print("\n| function | packed: 512-bit | 256-bit | scalar |\n| --- | --- | --- | --- |")
-    for function in (boxes.fill_boxes, moments._fluctuation, lines._fit_lines):
-        fresh = numba.njit(function.py_func, error_model="numpy")
+    print("\n| instructions | 512-bit | 256-bit | scalar |\n| --- | --- | --- | --- |")
+    for name, function in (("analysis", engine._run), ("fit", lines._fill)):
+        fresh = numba.njit(function.py_func, **jit.OPTIONS)
         fresh.compile(function.signatures[0])
         code = fresh.inspect_asm(function.signatures[0])
         operation = r"v(?:fn?m(?:add|sub)\d+|add|sub|mul|div)"
         patterns = [rf"{operation}pd.*zmm", rf"{operation}pd.*ymm", rf"{operation}sd"]
         counts = [str(len(re.findall(pattern, code))) for pattern in patterns]
-        print(f"| {function.__name__} | {' | '.join(counts)} |")
+        print(f"| {name} | {' | '.join(counts)} |")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="small sizes, to check that it runs")
-    parser.add_argument("--instructions", action="store_true", help="needs MFCCA_XR_NO_CACHE=1")
+    parser.add_argument("--instructions", action="store_true", help="count the vector instructions")
     arguments = parser.parse_args()
     n, small, count, repeats = (4096, 512, 6, 1) if arguments.quick else (131_072, 8192, 100, 5)
     mx.fit(mx.mfcca(*correlated(2, 500)))  # compile, or load from the cache

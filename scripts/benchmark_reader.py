@@ -1,12 +1,14 @@
 """Time read_table against pandas.read_csv on large generated files.
 
-pandas.read_csv leaves the times as text and checks nothing, so it is a floor, not a rival.
+Bare, pandas.read_csv leaves the times as text and checks nothing. It is also timed with the dates
+parsed, which is the least that a user would need.
 """
 
 import argparse
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -56,16 +58,20 @@ def main() -> None:
     parser.add_argument("--layouts", nargs="+", choices=LAYOUTS, default=list(LAYOUTS))
     arguments = parser.parse_args()
 
-    print(f"{'layout':8}{'MB':>6}{'rows':>12}{'read_csv':>11}{'read_table':>12}{'ratio':>7}")
+    print("| layout | MB | rows | read_table, s | times bare pandas | times pandas with dates |")
+    print("| --- " * 6 + "|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "prices.csv"
         for layout in arguments.layouts:
             rows = write_prices(path, LAYOUTS[layout], arguments.megabytes)
-            theirs = best_seconds(pd.read_csv, path, arguments.repeats)
-            ours = best_seconds(read_table, path, arguments.repeats)
+            dated = partial(pd.read_csv, index_col=0, parse_dates=True)
+            ours, *theirs = (
+                best_seconds(read, path, arguments.repeats)
+                for read in (read_table, pd.read_csv, dated)
+            )
+            ratios = " | ".join(f"{ours / seconds:.1f}" for seconds in theirs)
             print(
-                f"{layout:8}{path.stat().st_size / 1e6:6.0f}{rows:12,}"
-                f"{theirs:9.2f} s{ours:10.2f} s{ours / theirs:7.2f}"
+                f"| {layout} | {path.stat().st_size / 1e6:.0f} | {rows:,} | {ours:.1f} | {ratios} |"
             )
 
 

@@ -71,8 +71,11 @@ def align_calendars(panel: xr.DataArray, calendar: str, max_gap: int) -> xr.Data
 
 
 def _listed(present: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    begun = np.logical_or.accumulate(present, axis=1)
-    return begun & np.logical_or.accumulate(present[:, ::-1], axis=1)[:, ::-1]
+    listed = np.zeros_like(present)
+    for row, flags in zip(listed, present, strict=True):
+        if flags.any():
+            row[flags.argmax() : flags.tobytes().rindex(1) + 1] = True
+    return listed
 
 
 def _carry(values: NDArray[np.float64], max_gap: int) -> int:
