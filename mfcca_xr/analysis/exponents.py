@@ -27,7 +27,7 @@ def fit(
     min_scales: int = 6,
     min_span: float = 10.0,
     min_z: float = 3.0,
-    min_balance: float = 0.95,
+    min_balance: float = 0.99,
     search_tolerance: tuple[float, float] = (0.04, 1.0),
     tolerance: tuple[float, float] = (0.12, 2.0),
     tolerance_per_q: float = 0.1,

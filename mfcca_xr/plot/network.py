@@ -46,7 +46,7 @@ def tree(
     places = _layout(ends, len(names))
     widths = 0.3 + 2.2 * (1 - edges["distance"].to_numpy() ** 2 / 2).clip(0) ** 2
     ax.add_collection(LineCollection(list(places[ends]), colors=MISSING, linewidths=widths))
-    font = float(np.clip(2.5 * min(ax.bbox.size) / ax.figure.dpi / len(names) ** 0.25, 4, 9))
+    font = float(np.clip(12 * min(ax.bbox.size) / ax.figure.dpi / np.sqrt(len(names)), 4, 9))
     membership = np.array([str((groups or {}).get(name, "other")) for name in names])
     keys = {}
     for k, group in enumerate(dict.fromkeys(sorted(membership))):
