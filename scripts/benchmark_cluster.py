@@ -47,7 +47,7 @@ def graph_size(study, folder):
     result = layout.storable(load_study(study))
     total = layout.block_count(result)
     wave = range(min(execution.wave_size(2), total))
-    graph, _ = Plan(result, Target(Location.of(folder), "")).tasks(wave)
+    graph, _ = Plan(result, Target(Location.of(folder), "", "")).tasks(wave)
     pairs = result.sizes["delta_m"] * result.sizes["realization"]
     print(
         f"{pairs:,} pairs in {total:,} blocks; a wave of {len(wave)} blocks is {len(graph):,} "

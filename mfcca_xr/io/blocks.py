@@ -27,10 +27,15 @@ _SMALL_BYTES = 2**14  # data up to this size is copied into each block's task
 
 @dataclass(frozen=True)
 class Target:
-    """A store, and the job that must own it."""
+    """A store, the job that must own it, and the attempt that laid it out.
+
+    Where nothing locks, twin jobs can both lay a store out. The blocks that the earlier one has
+    written may then be gone, so its attempt must not count.
+    """
 
     location: Location
     fingerprint: str
+    attempt: str
 
     def confirm(self) -> None:
         """Refuse to go on unless this process sees the job's own store."""
@@ -40,7 +45,8 @@ class Target:
                 f"A worker cannot see the store {self.location}. Put it on a file system that all "
                 "the workers share, or on an object store."
             )
-        if header.get("mfcca_xr_fingerprint") != self.fingerprint:
+        attempt = header.get("mfcca_xr_attempt", self.attempt)  # a finished store names none
+        if (header.get("mfcca_xr_fingerprint"), attempt) != (self.fingerprint, self.attempt):
             raise StoreError(f"Another job has taken over {self.location}; use another path.")
 
 
@@ -65,7 +71,7 @@ def write_block(
             raise StoreError(f"A chunk of {name} has the shape {np.shape(values)}, not {expected}.")
         array[region] = values
     target.confirm()
-    target.location.mark_done(target.fingerprint, block)
+    target.location.mark_done(target.attempt, block)
 
 
 class Plan:

@@ -137,12 +137,12 @@ class Location:
         for entry in set(self._entries(_WORK)) - {"lock"}:
             self._remove(_WORK, entry)
 
-    def done(self, fingerprint: str) -> set[int]:
-        """The blocks of this job whose data is all written."""
-        return {int(name) for name in self._entries(_WORK, fingerprint) if name.isdigit()}
+    def done(self, attempt: str) -> set[int]:
+        """The blocks of this attempt whose data is all written."""
+        return {int(name) for name in self._entries(_WORK, attempt) if name.isdigit()}
 
-    def mark_done(self, fingerprint: str, block: int) -> None:
-        fs, folder = self._resolve(_WORK, fingerprint)
+    def mark_done(self, attempt: str, block: int) -> None:
+        fs, folder = self._resolve(_WORK, attempt)
         fs.makedirs(folder, exist_ok=True)
         fs.pipe_file(f"{folder}/{block}", b"")
 

@@ -3,8 +3,10 @@
 import contextlib
 import json
 import os
+import uuid
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import dask.base
@@ -55,7 +57,7 @@ def save(
     with _explained(location):
         found = _header(location)
         job = identity.describe_job(result, get)
-        target = Target(location, identity.digest(job))
+        target = Target(location, identity.digest(job), attempt=uuid.uuid4().hex)
         if _is_finished(found, target):
             note(f"{location} already holds this result, finished; there is nothing to do.")
             return
@@ -65,9 +67,11 @@ def save(
             found = _header(location)  # again, now that no other job can change it
             if not _is_finished(found, target):
                 _refuse_another_job(found, target, job, overwrite)
-                if not _can_resume(found, target):
+                if found is not None and _can_resume(found, target):
+                    target = replace(target, attempt=found["mfcca_xr_attempt"])
+                else:
                     _create(result, target, job, found)
-                total, done = layout.block_count(result), location.done(target.fingerprint)
+                total, done = layout.block_count(result), location.done(target.attempt)
                 if done:
                     note(f"Resuming {location}: {len(done)} of {total} blocks are already done.")
                 missing = [block for block in range(total) if block not in done]
@@ -133,7 +137,7 @@ def status(location: Location) -> Status:
         if header is None:
             raise StoreError(f"There is no result at {location}; check the path.")
         state, total = header["mfcca_xr_state"], header["mfcca_xr_blocks"]
-        done = total if state == _FINISHED else len(location.done(header["mfcca_xr_fingerprint"]))
+        done = total if state == _FINISHED else len(location.done(header["mfcca_xr_attempt"]))
         return Status(state, done, total)
 
 
@@ -159,13 +163,10 @@ def _is_finished(header: dict[str, Any] | None, target: Target) -> bool:
     )
 
 
-def _can_resume(header: dict[str, Any] | None, target: Target) -> bool:
+def _can_resume(header: dict[str, Any], target: Target) -> bool:
     """Blocks from two versions of the package never share a store."""
-    return (
-        header is not None
-        and _is_same_job(header, target)
-        and (header["mfcca_xr_state"], header["mfcca_xr_version"]) == (_WRITING, __version__)
-    )
+    state = header["mfcca_xr_state"], header["mfcca_xr_version"]
+    return _is_same_job(header, target) and state == (_WRITING, __version__)
 
 
 def _refuse_another_job(
@@ -193,6 +194,7 @@ def _create(
         "mfcca_xr_format": FORMAT,
         "mfcca_xr_version": __version__,
         "mfcca_xr_fingerprint": target.fingerprint,
+        "mfcca_xr_attempt": target.attempt,
         "mfcca_xr_state": _CREATING,
         "mfcca_xr_blocks": layout.block_count(result),
         "mfcca_xr_job": json.dumps(job),
@@ -220,7 +222,7 @@ def _create(
 def _finish(target: Target, total: int) -> None:
     location = target.location
     target.confirm()
-    if (done := len(location.done(target.fingerprint))) < total:
+    if (done := len(location.done(target.attempt))) < total:
         if _is_finished(location.header(), target):  # by a twin of this job, where nothing locks
             return
         raise StoreError(
@@ -230,7 +232,8 @@ def _finish(target: Target, total: int) -> None:
     with _quiet_zarr():
         zarr.consolidate_metadata(location.zarr_store())
         root = zarr.open_group(location.zarr_store(), mode="r+", use_consolidated=True)
-        root.attrs["mfcca_xr_state"] = _FINISHED
+        kept = {name: value for name, value in root.attrs.items() if name != "mfcca_xr_attempt"}
+        root.attrs.put({**kept, "mfcca_xr_state": _FINISHED})
 
 
 @contextlib.contextmanager

@@ -12,6 +12,8 @@ import zarr
 
 import mfcca_xr as mx
 from mfcca_xr.io import execution
+from mfcca_xr.io.blocks import Target
+from mfcca_xr.io.location import Location
 from mfcca_xr.kernel import engine
 from tests.helpers import assert_same_bits, correlated, panel, run_python
 
@@ -237,6 +239,21 @@ def test_two_jobs_on_one_store_leave_one_whole_result(store):
         thread.join()
     assert ["taken over" in error for error in errors] == [True] * ("://" in store)
     assert_same_bits(mx.open_result(store), winner.compute())
+
+
+def test_a_twin_that_lays_the_store_out_again_voids_the_first_ones_blocks():
+    location = Location.of(url := f"memory://{uuid.uuid4()}/a")
+    interrupt(fragile(job()), url, block=2)
+    header = location.header()
+    first = Target(location, header["mfcca_xr_fingerprint"], header["mfcca_xr_attempt"])
+    location.group().attrs["mfcca_xr_state"] = "creating"  # as the twin saw it a moment earlier
+    interrupt(fragile(job()), url, block=2)
+    location.mark_done(first.attempt, 2)
+    with pytest.raises(mx.StoreError, match="taken over"):
+        first.confirm()
+    mx.save(fragile(job()), url)
+    assert_same_bits(mx.open_result(url), job().compute())
+    assert "mfcca_xr_attempt" not in mx.open_result(url).attrs
 
 
 def test_any_result_can_be_saved(tmp_path):
