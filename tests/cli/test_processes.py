@@ -132,12 +132,24 @@ def test_a_job_killed_twice_computes_only_what_is_missing(
     assert_same_bits(mx.open_result(store), undisturbed)
 
 
+def heed_ctrl_c():
+    """Tests started in the background would hand down a SIGINT that is ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def test_ctrl_c_and_a_disk_that_refuses_leave_a_store_that_resumes(
     start, study, undisturbed, tmp_path, command
 ):
     store, (screen, terminal) = tmp_path / "out.zarr", pty.openpty()
     job = start(
-        *COMMAND, "sweep", study, "-o", store, stderr=terminal, env=os.environ | {"TERM": "xterm"}
+        *COMMAND,
+        "sweep",
+        study,
+        "-o",
+        store,
+        stderr=terminal,
+        preexec_fn=heed_ctrl_c,
+        env=os.environ | {"TERM": "xterm"},
     )
     os.close(terminal)
     shown = b""
