@@ -145,7 +145,7 @@ class _TileTask:
     def __init__(
         self, tile: tiles.Tile, edges: Integers, names: NDArray[np.object_], options: Options
     ) -> None:
-        chunk_of = np.searchsorted(edges, tile.series, side="right") - 1
+        chunk_of = tiles.chunks_of(tile, edges)
         self.chunks, argument = np.unique(chunk_of, return_inverse=True)
         self.rows = np.stack([argument, tile.series - edges[chunk_of]], axis=1)
         # Narrow integers, as these travel in the graph once for every pair.
@@ -175,10 +175,10 @@ def _lazily(
 ) -> list[da.Array]:
     """The graph is written out, as `apply_ufunc` cannot give a task just the series it needs."""
     panel = _bounded_chunks(panel, len(left))
-    runs = tiles.divide(left, right, panel.shape[-1], math.prod(panel.chunksize[:-2]))
+    edges = np.cumsum((0, *panel.chunks[-2]))
+    runs = tiles.divide(left, right, panel.shape[-1], math.prod(panel.chunksize[:-2]), edges)
     lags_per_chunk = max(min(_TASK_PAIRS // len(runs[0].left), pairing.LAGS_PER_CHUNK), 1)
     lag_chunks = np.split(lags, range(lags_per_chunk, len(lags), lags_per_chunk))
-    edges = np.cumsum((0, *panel.chunks[-2]))
     functions = [_TileTask(tile, edges, names, options) for tile in runs]
     name = "tile-" + tokenize(panel, left, right, lags, options)
 

@@ -38,17 +38,31 @@ def every_pair(count: int) -> tuple[Integers, Integers]:
     return np.concatenate(left), np.concatenate(right)
 
 
-def divide(left: Integers, right: Integers, length: int, batch: int = 1) -> list[Tile]:
+def divide(
+    left: Integers, right: Integers, length: int, batch: int = 1, edges: Integers | None = None
+) -> list[Tile]:
     """Tiles of one size, but for the last: a Zarr array's chunks must be regular.
 
-    `batch` is the number of panels, along other dimensions, that one task takes together.
+    `batch` is the number of panels, along other dimensions, that one task takes together. `edges`
+    are those of the panel's chunks of series, each of which a task must hold whole.
     """
+
+    def series_held(tile: Tile) -> int:
+        if edges is None:
+            return len(tile.series)
+        return int(np.diff(edges)[np.unique(chunks_of(tile, edges))].sum())
+
     size = max(min(_MOST_PAIRS, _PAIR_SAMPLES // length) // batch, 1)
     while True:
         tiles = list(_runs(left, right, size))
-        if size == 1 or max(len(tile.series) for tile in tiles) * length * batch <= _SERIES_SAMPLES:
+        if size == 1 or max(map(series_held, tiles)) * length * batch <= _SERIES_SAMPLES:
             return tiles
         size //= 2
+
+
+def chunks_of(tile: Tile, edges: Integers) -> Integers:
+    """The chunk of the panel in which each of a tile's series lies."""
+    return np.searchsorted(edges, tile.series, side="right") - 1
 
 
 def _runs(left: Integers, right: Integers, size: int) -> Iterator[Tile]:

@@ -77,6 +77,15 @@ def test_the_graph_grows_with_tiles_and_copies_no_series():
     assert len(pickle.dumps(graph)) < 1.1 * series.nbytes
 
 
+def test_scattered_pairs_do_not_make_a_task_hold_the_whole_panel():
+    series = mx.synthetic.msm(1.3, n=200_000, realizations=1200)
+    scattered = [(k, (7 * k + 1) % 1200) for k in range(1200)]
+    graph = mx.all_pairs(series, series="realization", pairs=scattered).Fxy.data.dask
+    (tiles,) = (layer for name, layer in graph.layers.items() if name.startswith("tile-"))
+    chunks_held = max(len(task.dependencies) for task in tiles.values())
+    assert 0 < chunks_held * series.data.blocks[0].nbytes <= 2**28
+
+
 def test_a_tile_reads_its_own_series_from_zarr_and_no_others(tmp_path):
     series = panel(200, 600)
     stored = series.chunk(series=8, time=300).to_dataset(name="returns")
