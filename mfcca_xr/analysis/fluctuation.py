@@ -195,10 +195,9 @@ def _joint_block(
     right = np.arange(len(x_rows), len(rows)).reshape(y.shape[:-1])
     left, right = np.broadcast_arrays(left, right)
     joint = engine.empty_joint((len(lags), left.size), options)
-    for k, lag in enumerate(lags.tolist()):
-        for batch in _batches(left.size, x.shape[-1]):
-            part = engine.part_of(joint, (k, batch))
-            pairing.fill_pairs(rows, left.ravel()[batch], right.ravel()[batch], lag, options, part)
+    for batch in _batches(left.size, x.shape[-1]):
+        part = engine.part_of(joint, (slice(None), batch))
+        pairing.fill_pairs(rows, left.ravel()[batch], right.ravel()[batch], lags, options, part)
     return tuple(values.reshape(len(lags), *left.shape, *values.shape[2:]) for values in joint)
 
 

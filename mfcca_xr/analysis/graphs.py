@@ -27,6 +27,11 @@ def ancestry(graph: Graph, keys: Iterable[Key]) -> dict[Key, set[Key]]:
     return found
 
 
+def steps_to(graph: Graph, key: Key) -> dict[Key, set[Key]]:
+    """A key's `ancestry`, less the sources that it starts from."""
+    return {step: needs for step, needs in ancestry(graph, [key]).items() if needs}
+
+
 def fused(graph: Graph, members: Mapping[Key, set[Key]], output: Key) -> Task:
     """One task that runs `members`, given with their dependencies, and returns `output`."""
     inputs = list(set().union(*members.values()) - members.keys())

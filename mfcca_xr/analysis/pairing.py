@@ -1,4 +1,4 @@
-"""Hand pairs of rows to the kernel at a lag, and label what comes back."""
+"""Hand pairs of rows to the kernel at each lag, and label what comes back."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
@@ -35,15 +35,20 @@ def overlap(length: int, lag: int) -> tuple[slice, slice]:
 
 
 def fill_pairs(
-    rows: Rows, left: Integers, right: Integers, lag: int, options: Options, joint: Joint
+    rows: Rows, left: Integers, right: Integers, lags: Integers, options: Options, joint: Joint
 ) -> None:
-    """Analyse `rows[left[p]]` with `rows[right[p]]` into `joint`, detrending each row once."""
-    # Without a lag, a series that is x in one pair and y in another is the same samples in both.
-    y_offset = len(rows) if lag else 0
-    used, position = np.unique(np.concatenate([left, right + y_offset]), return_inverse=True)
-    x_part, y_part = overlap(len(rows[0]), lag)
-    series = [rows[k][x_part] if k < len(rows) else rows[k - y_offset][y_part] for k in used]
-    engine.fluctuations(series, position[: len(left)], position[len(left) :], options, joint)
+    """Analyse `rows[left[p]]` with `rows[right[p]]` into `joint`, which is on (lag, pair).
+
+    Each row is detrended once for each lag and side that it is needed on.
+    """
+    for position, lag in enumerate(lags.tolist()):
+        # Without a lag, a series that is x in one pair and y in another is the same samples.
+        y_offset = len(rows) if lag else 0
+        used, sides = np.unique(np.concatenate([left, right + y_offset]), return_inverse=True)
+        x_part, y_part = overlap(len(rows[0]), lag)
+        series = [rows[k][x_part] if k < len(rows) else rows[k - y_offset][y_part] for k in used]
+        part = engine.part_of(joint, (position,))
+        engine.fluctuations(series, sides[: len(left)], sides[len(left) :], options, part)
 
 
 def refuse_beyond_memory(n_pairs: int, options: Options) -> None:

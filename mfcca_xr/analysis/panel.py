@@ -133,9 +133,8 @@ def _in_memory(
     runs = tiles.divide(left, right, panel.shape[-1])
     for index, tile in itertools.product(np.ndindex(panel.shape[:-2]), runs):
         rows = [panel[index][k] for k in tile.series]
-        for k, lag in enumerate(lags):
-            part = engine.part_of(joint, (*index, k, tile.pairs))
-            pairing.fill_pairs(rows, tile.left, tile.right, int(lag), options, part)
+        part = engine.part_of(joint, (*index, slice(None), tile.pairs))
+        pairing.fill_pairs(rows, tile.left, tile.right, lags, options, part)
     return joint
 
 
@@ -159,9 +158,7 @@ class _TileTask:
         for index in np.ndindex(batch):
             rows = [chunks[argument][index][row] for argument, row in self.rows]
             refuse_infinity(rows, self.names)
-            for k, lag in enumerate(lags):
-                part = engine.part_of(joint, (*index, k))
-                pairing.fill_pairs(rows, left, right, int(lag), self.options, part)
+            pairing.fill_pairs(rows, left, right, lags, self.options, engine.part_of(joint, index))
         return tuple(joint)
 
 
@@ -232,7 +229,7 @@ def _private_reads(panel: da.Array) -> dict[Key, Task]:
         return {}
     graph = panel.dask.to_dict()
     members = {
-        key: {k: v for k, v in graphs.ancestry(graph, [key]).items() if v}
+        key: graphs.steps_to(graph, key)
         for key in ((panel.name, *index) for index in np.ndindex(panel.numblocks))
     }
     if sum(map(len, members.values())) > len(set().union(*members.values())):

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -23,26 +23,17 @@ _TRANSFORM_NOTES = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class InputOptions:
-    """How to read and transform the files; see `read_table` and `waiting_times`."""
+class InputOptions(ReadOptions):
+    """How to read the files, and then transform them; see `read_table` and `waiting_times`."""
 
-    column: str | None = None
     transform: str = "log-returns"
-    trades: bool = False
     keep_overnight: bool = False
-    start: str | None = None
-    end: str | None = None
     calendar: str = DEFAULT_CALENDAR
     # None is 5 rows, or 0 under the transform "none": those values may be returns already.
     max_gap: int | None = None
-    time_column: str | None = None
-    ticker_column: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_choice("transform", self.transform, list(_TRANSFORM_NOTES))
         for name in ("trades", "keep_overnight"):
             if not isinstance(value := getattr(self, name), bool):
@@ -67,9 +58,8 @@ def load_panel(paths: Sequence[str | os.PathLike[str]], options: InputOptions) -
     attributes are the options that were set, the counts and the files' names, all plain JSON.
     With trades, ``attrs["pairs"]`` lists the pairs to analyse, one for each instrument.
     """
-    reading = ReadOptions(**{f.name: getattr(options, f.name) for f in fields(ReadOptions)})
     load = _load_trades if options.trades else _load_series
-    panel = load(paths, reading, options)
+    panel = load(paths, options)
     # A study file can give a date where a flag gives text.
     settings = {
         name: value if isinstance(value, int | list) else str(value)
@@ -79,13 +69,11 @@ def load_panel(paths: Sequence[str | os.PathLike[str]], options: InputOptions) -
     return panel.assign_attrs(settings, files=[Path(path).name for path in paths])
 
 
-def _load_series(
-    paths: Sequence[str | os.PathLike[str]], reading: ReadOptions, options: InputOptions
-) -> xr.DataArray:
+def _load_series(paths: Sequence[str | os.PathLike[str]], options: InputOptions) -> xr.DataArray:
     max_gap = options.max_gap
     if max_gap is None:
         max_gap = 0 if options.transform == "none" else DEFAULT_MAX_GAP
-    levels = read_panel(paths, reading, options.calendar, max_gap)
+    levels = read_panel(paths, options, options.calendar, max_gap)
     if levels.sizes["time"] < 2:
         files = ", ".join(dict.fromkeys(levels.attrs["series_files"]))
         raise InputError(f"{files}: only one row is left; use longer series or a longer period")
@@ -114,10 +102,8 @@ def _log_returns(prices: xr.DataArray) -> xr.DataArray:
         ) from None
 
 
-def _load_trades(
-    paths: Sequence[str | os.PathLike[str]], reading: ReadOptions, options: InputOptions
-) -> xr.DataArray:
-    instruments, notes = read_trades(paths, reading)
+def _load_trades(paths: Sequence[str | os.PathLike[str]], options: InputOptions) -> xr.DataArray:
+    instruments, notes = read_trades(paths, options)
     pairs, files = [], []
     for prices in instruments:
         name, file = prices["series"].item(), prices.attrs["series_files"][0]

@@ -100,8 +100,7 @@ def _hash_file_inputs(result: xr.Dataset, get: Callable[..., Any]) -> list[str]:
     sources: dict[Any, Any] = {}
     hashes = {}
     for number, read in enumerate(reads):
-        members = {key: needs for key, needs in graphs.ancestry(tasks, [read]).items() if needs}
-        task = graphs.fused(tasks, members, read)
+        task = graphs.fused(tasks, graphs.steps_to(tasks, read), read)
         hashes[name, number] = Task((name, number), _hash, task)
         sources |= {key: tasks[key] for key in task.dependencies}
     return list(get({**sources, **hashes}, list(hashes)))

@@ -5,7 +5,7 @@ import json
 import os
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -53,13 +53,13 @@ def save(
     location, result = Location.of(store), layout.storable(obj)
     is_lazy = dask.base.is_dask_collection(obj)
     get = execution.current_scheduler() if is_lazy else dask.threaded.get
-    note = say if progress else lambda message: None
     with _explained(location):
         found = _header(location)
         job = identity.describe_job(result, get)
         target = Target(location, identity.digest(job), attempt=uuid.uuid4().hex)
         if _is_finished(found, target):
-            note(f"{location} already holds this result, finished; there is nothing to do.")
+            if progress:
+                say(f"{location} already holds this result, finished; there is nothing to do.")
             return
         _refuse_another_job(found, target, job, overwrite)
 
@@ -71,14 +71,7 @@ def save(
                     target = replace(target, attempt=found["mfcca_xr_attempt"])
                 else:
                     _create(result, target, job, found)
-                total, done = layout.block_count(result), location.done(target.attempt)
-                if done:
-                    note(f"Resuming {location}: {len(done)} of {total} blocks are already done.")
-                missing = [block for block in range(total) if block not in done]
-                silence = contextlib.nullcontext(lambda: None)
-                with progress_bar(len(done), total) if progress else silence as advance:
-                    execution.run(Plan(result, target), missing, get, advance)
-                _finish(target, total)
+                _write_missing(result, target, get, progress)
             location.tidy()
 
 
@@ -217,6 +210,19 @@ def _create(
         layout.write_template(result, location.zarr_store(), header)
     target.confirm()
     location.group().attrs["mfcca_xr_state"] = _WRITING
+
+
+def _write_missing(
+    result: xr.Dataset, target: Target, get: Callable[..., Any], progress: bool
+) -> None:
+    total, done = layout.block_count(result), target.location.done(target.attempt)
+    if done and progress:
+        say(f"Resuming {target.location}: {len(done)} of {total} blocks are already done.")
+    missing = [block for block in range(total) if block not in done]
+    silence = contextlib.nullcontext(lambda: None)
+    with progress_bar(len(done), total) if progress else silence as advance:
+        execution.run(Plan(result, target), missing, get, advance)
+    _finish(target, total)
 
 
 def _finish(target: Target, total: int) -> None:
