@@ -42,19 +42,16 @@ def write_prices(path: Path, columns: list[str], megabytes: float) -> int:
     return rows
 
 
-def best_seconds(read: Callable[[Path], object], path: Path, repeats: int) -> float:
-    durations = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        read(path)
-        durations.append(time.perf_counter() - start)
-    return min(durations)
+def seconds(read: Callable[[Path], object], path: Path) -> float:
+    start = time.perf_counter()
+    read(path)
+    return time.perf_counter() - start
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--megabytes", type=float, default=500)
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--layouts", nargs="+", choices=LAYOUTS, default=list(LAYOUTS))
     arguments = parser.parse_args()
 
@@ -65,11 +62,13 @@ def main() -> None:
         for layout in arguments.layouts:
             rows = write_prices(path, LAYOUTS[layout], arguments.megabytes)
             dated = partial(pd.read_csv, index_col=0, parse_dates=True)
-            ours, *theirs = (
-                best_seconds(read, path, arguments.repeats)
-                for read in (read_table, pd.read_csv, dated)
-            )
-            ratios = " | ".join(f"{ours / seconds:.1f}" for seconds in theirs)
+            # In turns, so that a busy spell cannot fall on one alone.
+            rounds = [
+                [seconds(read, path) for read in (read_table, pd.read_csv, dated)]
+                for _ in range(arguments.repeats)
+            ]
+            ours, *theirs = np.min(rounds, axis=0)
+            ratios = " | ".join(f"{ours / peer:.1f}" for peer in theirs)
             print(
                 f"| {layout} | {path.stat().st_size / 1e6:.0f} | {rows:,} | {ours:.1f} | {ratios} |"
             )

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from ..analysis.arguments import choice
 from ..analysis.transforms import log_returns, waiting_times
 from ..errors import InputError
 from ..io.tables.calendars import DEFAULT_CALENDAR, DEFAULT_MAX_GAP
-from ..io.tables.options import ReadOptions, counted, require_choice
+from ..io.tables.options import ReadOptions, counted
 from ..io.tables.reader import read_panel, read_trades
 
 _TRANSFORM_NOTES = {
@@ -34,7 +35,7 @@ class InputOptions(ReadOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_choice("transform", self.transform, list(_TRANSFORM_NOTES))
+        choice("transform", self.transform, _TRANSFORM_NOTES)
         for name in ("trades", "keep_overnight"):
             if not isinstance(value := getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, got {value!r}")

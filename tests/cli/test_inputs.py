@@ -93,7 +93,7 @@ def test_each_file_of_trades_gives_its_own_pair(trades):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"transform": "log"}, "transform must be one of"),
+        ({"transform": "log"}, "transform='log' is unknown"),
         ({"trades": "no"}, "true or false"),
         ({"trades": True, "transform": "diff"}, "does not apply"),
         ({"keep_overnight": True}, "add --trades"),

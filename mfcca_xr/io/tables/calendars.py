@@ -4,8 +4,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ...analysis.arguments import choice
 from ...errors import InputError
-from .options import counted, require_choice, spell
+from .options import counted, spell
 
 DEFAULT_CALENDAR = "majority"
 DEFAULT_MAX_GAP = 5
@@ -17,7 +18,7 @@ _DROPPED_WHEN = {
 
 
 def check_calendar(calendar: str, max_gap: int) -> None:
-    require_choice("calendar", calendar, list(_DROPPED_WHEN))
+    choice("calendar", calendar, _DROPPED_WHEN)
     if isinstance(max_gap, bool) or not isinstance(max_gap, int | np.integer) or max_gap < 0:
         raise InputError(f"max_gap must be a whole number of rows, 0 or more, got {max_gap!r}")
 
@@ -28,8 +29,9 @@ def align_calendars(panel: xr.DataArray, calendar: str, max_gap: int) -> xr.Data
     A series is listed from its first value to its last.
     """
     present = ~np.isnan(panel.values)
-    n_present, n_listed = present.sum(axis=0), _listed(present).sum(axis=0)
     n_series = panel.sizes["series"]
+    counter = np.min_scalar_type(n_series)  # as there can be tens of millions of dates
+    n_present, n_listed = (f.sum(axis=0, dtype=counter) for f in (present, _listed(present)))
     in_span = n_listed >= (0 if calendar == "union" else min(2, n_series))
     fewest = {"majority": n_listed // 2 + 1, "common": n_series, "union": 1}[calendar]
     keep = in_span & (n_present >= fewest)
@@ -39,10 +41,10 @@ def align_calendars(panel: xr.DataArray, calendar: str, max_gap: int) -> xr.Data
     gaps = _listed(present) & ~present
     values = panel.values.copy() if gaps.any() else panel.values
     carried = sum(_carry(values[row], max_gap) for row in np.flatnonzero(gaps.any(axis=1)))
-    outside, dropped = int((~in_span).sum()), int((in_span & ~keep).sum())
-    missing = int(gaps.sum()) - carried
+    outside, dropped = int(np.count_nonzero(~in_span)), int(np.count_nonzero(in_span & ~keep))
+    missing = int(np.count_nonzero(gaps)) - carried
 
-    notes = [f"Kept {keep.sum():,} of {counted(keep.size, 'date')}."]
+    notes = [f"Kept {panel.sizes['time']:,} of {counted(keep.size, 'date')}."]
     if outside:
         span = "the series" if n_series == 1 else "the span in which two series are listed"
         notes.append(f"Dropped {counted(outside, 'date')} outside {span}.")

@@ -17,6 +17,8 @@ from .vocabulary import DATE, PERHAPS_TICKER, YEAR, fold, words_in
 # Between two instruments a price moves by this share, and by this many of its usual steps.
 _JUMP_SHARE = 0.05
 _JUMP_STEPS = 20
+# A clock that falls back by more than this has passed noon; a late report does not.
+_NOON_HOURS = 3
 
 
 def require_same_dates(table: Table, cells: pd.Series, rival: pd.Series) -> None:
@@ -56,6 +58,25 @@ def require_one_direction(
     raise table.cell_error(cells, int(max(up.argmax(), down.argmax())) + 1, problem)
 
 
+def require_whole_clock(table: Table, cells: pd.Series, times: NDArray[Any]) -> None:
+    """Sorting a 12-hour clock that lacks AM and PM would put each afternoon before its morning."""
+    if times.dtype.kind != "M":
+        return
+    days = times.astype("datetime64[D]")
+    hours = (times - days) / np.timedelta64(1, "h")
+    if hours.min() < 1 or hours.max() >= 13:
+        return
+    steps = np.diff(hours)
+    is_newest_first = days[0] > days[-1] or (days[0] == days[-1] and np.sign(steps).sum() < 0)
+    is_noon = (days[1:] == days[:-1]) & ((-steps if is_newest_first else steps) < -_NOON_HOURS)
+    if is_noon.any():
+        problem = (
+            "seems to be on a 12-hour clock; add AM and PM or write 1:00 as 13:00, or sort the "
+            "rows by time if they are all before 13:00"
+        )
+        raise table.cell_error(cells, int(is_noon.argmax()) + (not is_newest_first), problem)
+
+
 def require_times_of_day(table: Table, column: int, times: NDArray[Any] | None) -> None:
     """Trades that share bare dates would all be no time apart."""
     if times is None or times.dtype.kind != "M" or not (times[1:] == times[:-1]).any():
@@ -72,9 +93,7 @@ def require_one_instrument(
     table: Table, layout: Layout, rows: pd.Index, values: NDArray[np.float64]
 ) -> None:
     """Refuse a column of labels that, by its heading or by the prices, parts instruments."""
-    used = [] if layout.time is None else layout.time.columns
-    texts = [i for i, c in enumerate(table.sample) if i not in used and usual_kind(c) == "text"]
-    if not texts:
+    if not (texts := _label_columns(table, layout)):
         return
     rows, values = rows[~np.isnan(values)], values[~np.isnan(values)]
     named = [i for i in texts if words_in(table.name(i)) & PERHAPS_TICKER]
@@ -92,6 +111,27 @@ def require_one_instrument(
                 f"({listing([str(label) for label in distinct[:4]], 3)}); name it with "
                 f"{spell('ticker_column')}, or remove it if the rows are one series"
             )
+
+
+def ignored_label_notes(table: Table, layout: Layout, *, is_reordered: bool) -> list[str]:
+    """Instruments of about one price cannot be told from exchanges, so the user has to know."""
+    # Where instruments follow one another, the sample has only the first, but the times restart.
+    names = [
+        table.name(i)
+        for i in _label_columns(table, layout)
+        if is_reordered or len(set(table.sample[i]) - {""}) > 1
+    ]
+    if not names:
+        return []
+    return [
+        f"ignored the labels in {listing(names)}; if they tell instruments apart, use "
+        f"{spell('ticker_column')}"
+    ]
+
+
+def _label_columns(table: Table, layout: Layout) -> list[int]:
+    used = [] if layout.time is None else layout.time.columns
+    return [i for i, c in enumerate(table.sample) if i not in used and usual_kind(c) == "text"]
 
 
 def _parts_prices(codes: NDArray[np.intp], values: NDArray[np.float64]) -> bool:

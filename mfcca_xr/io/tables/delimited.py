@@ -1,47 +1,39 @@
-"""Delimited text: work out its form from the first lines, then let pandas read it in one pass."""
+"""Delimited text: work out its form from the first lines."""
 
-import io
 import re
-import warnings
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
-from itertools import chain, islice
+from functools import cache
 from pathlib import Path
 from statistics import mode
-from typing import Any
-
-import pandas as pd
 
 from ...errors import InputError
-from .cells import decimal_mark, kind
+from .body import Body
+from .cells import kind
 from .header import split_header
-from .iso_stamps import parse_stamps, stamp_template
 from .lines import (
-    FEWEST_SAMPLE_ROWS,
     ONE_COLUMN,
-    SAMPLE_BYTES,
     SPACES,
     blank_comments,
     blank_true_comments,
     empty_lines,
+    has_lone_returns,
     line_offset,
+    plain_head,
     records,
     sample_lines,
-    short_row_notes,
 )
-from .options import ReadOptions, counted
+from .options import ReadOptions, require_size
 from .table import Header, Table
-from .unpacking import read_bytes, to_utf8, unpack
-from .vocabulary import MISSING, tidy
-
-_MISSING_SPELLINGS = {form for word in MISSING for form in (word, word.upper(), word.title())}
-_MISSING_SPELLINGS |= {"NaN"}
+from .unpacking import to_utf8, unpack
+from .vocabulary import tidy
 
 
 def open_delimited(path: Path, options: ReadOptions) -> Table:
-    stored = read_bytes(path)
+    require_size(path.stat().st_size)
+    # Holding a large file costs half as much as parsing it, so pandas alone reads a plain one.
+    head = plain_head(path)
+    stored = head or path.read_bytes()
     data, notes = to_utf8(unpack(stored), options.encoding)
-    if re.search(rb"\r[^\n]", data[:SAMPLE_BYTES]):
+    if has_lone_returns(data):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
     if re.match(rb"\s*(?:<!doctype|<html|<\?xml|[{\[]\s*[\"{\[])", data, re.IGNORECASE):
         raise InputError("it holds HTML, XML or JSON, not a table; download it again as CSV")
@@ -70,15 +62,25 @@ def open_delimited(path: Path, options: ReadOptions) -> Table:
     # pandas can read a path, but not a buffer, on several cores. Quotes can upset its count of
     # the lines to skip.
     as_stored = data is stored and path.is_file() and b'"' not in data[:offset]
-    source = path if as_stored else None
-    body = _Body(data, source, offset, first_line, separator, sample, options.decimal, header.notes)
+    body = Body(
+        text=cache(path.read_bytes) if head else lambda: data,
+        path=path if as_stored else None,
+        offset=offset,
+        first_line=first_line,
+        separator=separator,
+        sample=sample,
+        most_cells=max(len(cells) for _, cells in rows[start:]),
+        is_bare=b'"' not in data and f"{separator} " not in "".join(lines[first_line:]),
+        decimal=options.decimal,
+        notes=header.notes,
+    )
     return Table(
         header=header,
         sample=sample,
         load=body.load,
         locate=body.locate,
         separator=separator,
-        empty_lines=lambda: empty_lines(written, first_line),
+        empty_lines=lambda: empty_lines(body.text() if head else written, first_line),
     )
 
 
@@ -130,134 +132,3 @@ def _commented_names(line: str, separator: str, width: int) -> list[str]:
     names = [tidy(name) for _, row in records([line.lstrip("#% ")], separator) for name in row]
     is_header = line.startswith(("#", "%")) and len(names) == width
     return names if is_header and all(kind(name) == "text" for name in names) else []
-
-
-@dataclass(frozen=True)
-class _Body:
-    """The text from the first data row on."""
-
-    data: bytes
-    path: Path | None  # set if the file holds exactly `data`
-    offset: int
-    first_line: int
-    separator: str
-    sample: list[list[str]]
-    decimal: str | None
-    notes: list[str]
-
-    def load(self, labels: list[int], numbers: list[int]) -> pd.DataFrame:
-        proven = (
-            self.decimal
-            or decimal_mark(chain.from_iterable(self.sample[i] for i in numbers))
-            or decimal_mark(chain.from_iterable(self.sample))
-        )
-        decimal = proven or ("." if self.separator in (",", SPACES) else None)
-        # pandas drops thousands marks wherever they stand, so that 1.5 would become 15. It is
-        # given plain numbers only; the other columns are left as text for the strict parser.
-        if decimal is None or decimal == self.separator:
-            typed, decimal = [], "."
-        else:
-            typed = [i for i in numbers if _are_plain_numbers(self.sample[i], decimal)]
-        templates = {i: template for i in labels if (template := stamp_template(self.sample[i]))}
-        dtypes: dict[int, Any] = {i: str for i in labels + numbers if i not in typed}
-        dtypes.update({i: f"S{len(template)}" for i, template in templates.items()})
-        frame = self._read(dtypes, typed, decimal)
-
-        # Where the sample promised too much, the column is read again as text.
-        irregular = [i for i in typed if frame[i].dtype.kind not in "iuf"]
-        if not proven:
-            irregular += [i for i in typed if _may_hold_thousands(frame[i])]
-        for i, template in templates.items():
-            if (stamps := parse_stamps(frame[i].to_numpy(), template)) is None:
-                irregular.append(i)
-            else:
-                frame[i] = stamps
-        if irregular:
-            frame[irregular] = self._read(dict.fromkeys(irregular, str), [], decimal)
-        return frame
-
-    def locate(self, row: int) -> str:
-        position, _ = next(islice(self._rows(), row, None), (row, None))
-        return f"line {self.first_line + position + 1}"
-
-    def _stream(self) -> io.BytesIO:
-        stream = io.BytesIO(self.data)
-        stream.seek(self.offset)
-        return stream
-
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        return records(map(bytes.decode, self._stream()), self.separator)
-
-    def _read(self, text: dict[int, Any], numbers: list[int], decimal: str) -> pd.DataFrame:
-        width = len(self.sample)
-        # With `usecols` pandas accepts rows that have too many cells, and so shifted values. We
-        # read one byte of each unwanted column instead, and of one more that must stay empty.
-        trailing = max(len(cells) for _, cells in islice(self._rows(), FEWEST_SAMPLE_ROWS))
-        columns = range(max(width, trailing) + 1)
-        dtypes: dict[Hashable, Any] = dict.fromkeys(set(columns) - set(numbers), "S1")
-        dtypes.update(text.items())
-        # Between spaces an empty cell can only come from a short row, so it has to be seen.
-        missing = _MISSING_SPELLINGS - {""} if self.separator == SPACES else _MISSING_SPELLINGS
-        na_values: dict[Any, list[str]] = {i: list(missing) for i in numbers}
-        try:
-            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-                frame = pd.read_csv(
-                    self.path or self._stream(),
-                    skiprows=self.first_line if self.path else 0,
-                    compression=None,
-                    sep=r"\s+" if self.separator == SPACES else self.separator,
-                    header=None,
-                    names=list(columns),
-                    index_col=False,
-                    dtype=dtypes,
-                    decimal=decimal,
-                    skipinitialspace=True,
-                    keep_default_na=False,
-                    na_values=na_values,
-                )
-        except pd.errors.ParserError as error:
-            self._require_even_rows()
-            raise InputError(
-                f"its rows cannot be split into cells ({str(error).strip()}); look for a quote "
-                "that is never closed, or for stray separators"
-            ) from error
-        too_long = any((frame[i].to_numpy() != b"").any() for i in columns[width:])
-        if too_long or (self.separator == SPACES and _has_empty(frame[width - 1])):
-            self._require_even_rows()
-        # Only a file with gaps in its last column can have short rows.
-        last = frame[width - 1]
-        if width > 2 and self.separator != SPACES and (last.hasnans or _has_empty(last)):
-            found = short_row_notes(self.data, self.first_line, self.separator, width)
-            self.notes.extend(note for note in found if note not in self.notes)
-        return frame[[*text, *numbers]]
-
-    def _require_even_rows(self) -> None:
-        width = len(self.sample)
-        for position, cells in self._rows():
-            too_short = self.separator == SPACES and len(cells) < width
-            if too_short or any(cell.strip() for cell in cells[width:]):
-                raise InputError(
-                    f"line {self.first_line + position + 1} has {counted(len(cells), 'cell')}, "
-                    f"but the table has {counted(width, 'column')}; write NaN for a missing "
-                    "value, and put quotes around a cell that contains the separator"
-                )
-
-
-def _are_plain_numbers(cells: list[str], decimal: str) -> bool:
-    plain = re.compile(rf"[-+\deE{decimal}]*")
-    return all(plain.fullmatch(cell) or cell in _MISSING_SPELLINGS for cell in cells)
-
-
-def _may_hold_thousands(cells: pd.Series) -> bool:
-    """Whether 1.002 stands beside 998, so that the strict parser has to see how it is written."""
-    if cells.dtype.kind != "f":
-        return False
-    sizes = cells.abs()
-    hundreds = sizes[sizes.between(100, 999)]
-    return bool(sizes.between(1, 100, inclusive="left").any() and (hundreds % 1 == 0).any())
-
-
-def _has_empty(cells: pd.Series) -> bool:
-    if cells.dtype.kind == "S":
-        return bool((cells.to_numpy() == b"").any())
-    return cells.dtype.kind not in "iuf" and bool(cells.isin(["", b""]).any())

@@ -6,15 +6,17 @@ declined here, and goes to the general parser, which can say what is wrong.
 """
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
+
+from .days import YEARS
 
 _STAMP = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?)?", re.ASCII)
 # Where the date, hour, minute, second and nanoseconds stand in 2024-01-31 09:30:00.000000000.
 _FIELDS = ([0, 1, 2, 3, 5, 6, 8, 9], [11, 12], [14, 15], [17, 18], list(range(20, 29)))
-_ROWS_IN_CACHE = 2**14
+_ROWS_IN_CACHE = 2**16
 
 
 def stamp_template(sample: list[str]) -> bytes | None:
@@ -27,32 +29,50 @@ def stamp_template(sample: list[str]) -> bytes | None:
 def parse_stamps(cells: NDArray[np.bytes_], template: bytes) -> NDArray[np.datetime64] | None:
     """The times, or None unless every cell is a valid one in the form of the template."""
     zeros = np.frombuffer(template, dtype=np.uint8)
-    is_digit = zeros == ord("0")
-    largest = np.where(is_digit, 9, 0).astype(np.uint8)
-    characters = (
-        np.ascontiguousarray(cells, f"S{zeros.size}").view(np.uint8).reshape(-1, zeros.size)
-    )
-    dates, clocks = np.empty(cells.size, np.int32), np.empty(cells.size, np.int64)
-    for start in range(0, cells.size, _ROWS_IN_CACHE):
-        rows = slice(start, start + _ROWS_IN_CACHE)
-        # A row for each place. Unsigned, so a character below '0' comes out large.
-        digits = np.ascontiguousarray(characters[rows].T) - zeros[:, None]
-        date, hour, minute, second, nanosecond = (_field(digits, is_digit, p) for p in _FIELDS)
-        is_clock = hour.max() <= 23 and max(minute.max(), second.max()) <= 59
-        if (digits.max(axis=1) > largest).any() or not is_clock:
-            return None
-        seconds = ((hour * 60 + minute) * 60 + second).astype(np.int64)
-        dates[rows], clocks[rows] = date, seconds * 10**9 + nanosecond
+    characters = np.ascontiguousarray(cells, f"S{zeros.size}").view(np.uint8)
+    characters = characters.reshape(-1, zeros.size)
+    times = np.empty(cells.size, np.int64)
 
-    # Each run of rows with one date is parsed once.
-    firsts = np.append(0, np.flatnonzero(dates[1:] != dates[:-1]) + 1)
-    codes, distinct = pd.factorize(dates[firsts])
-    days = pd.to_datetime(distinct.astype(str), format="%Y%m%d", errors="coerce")
-    if days.hasnans or distinct.min() < 1678_00_00 or distinct.max() > 2262_00_00:
-        return None
-    midnights = days.to_numpy("datetime64[ns]").view(np.int64)[codes]
-    clocks += np.repeat(midnights, np.diff(firsts, append=cells.size))
-    return clocks.view("datetime64[ns]")
+    def fill(start: int) -> bool:
+        rows = slice(start, start + _ROWS_IN_CACHE)
+        return _fill_nanoseconds(characters[rows], zeros, times[rows])
+
+    with ThreadPoolExecutor(2) as pool:
+        are_valid = all(pool.map(fill, range(0, cells.size, _ROWS_IN_CACHE)))
+    return times.view("datetime64[ns]") if are_valid else None
+
+
+def _fill_nanoseconds(
+    characters: NDArray[np.uint8], zeros: NDArray[np.uint8], times: NDArray[np.int64]
+) -> bool:
+    """Write the stamps' times since 1970, and say whether all were valid."""
+    is_digit = zeros == ord("0")
+    # A row for each place. Unsigned, so a character below '0' comes out large.
+    digits = np.ascontiguousarray(characters.T)
+    digits -= zeros[:, None]
+    date, hour, minute, second, nanosecond = (_field(digits, is_digit, p) for p in _FIELDS)
+    is_clock = hour.max() <= 23 and max(minute.max(), second.max()) <= 59
+    if (digits.max(axis=1) > 9 * is_digit).any() or not is_clock:
+        return False
+    # Each run of rows with one date is worked out once.
+    firsts = np.append(0, np.flatnonzero(date[1:] != date[:-1]) + 1)
+    if (days := _days(date[firsts])) is None:
+        return False
+    times[:] = np.repeat(days * 86_400, np.diff(firsts, append=date.size))
+    times += (hour * 60 + minute) * 60 + second
+    times *= 10**9
+    times += nanosecond
+    return True
+
+
+def _days(dates: NDArray[np.int32]) -> NDArray[np.int64] | None:
+    """The days since 1970 of numbers such as 20240131, if all are dates."""
+    year, month, day = dates // 10_000, dates // 100 % 100, dates % 100
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    is_valid = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
+    are_dates = is_valid.all() and int(year.min()) in YEARS and int(year.max()) in YEARS
+    return days.view(np.int64) if are_dates else None
 
 
 def _field(

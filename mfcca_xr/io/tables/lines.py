@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 
@@ -15,10 +16,30 @@ from .table import SAMPLE_ROWS
 
 SPACES = " "
 ONE_COLUMN = "\x1f"  # a separator that no line contains
-SAMPLE_BYTES = 2**17
-FEWEST_SAMPLE_ROWS = 40
+_SAMPLE_BYTES = 2**17
+_FEWEST_SAMPLE_ROWS = 40
 # '#N/A' and '#DIV/0!' are cells, and '#,Date' and '%,Date' are headers.
 _COMMENT = rb'(?:#(?!N/?[AV]\b|[A-Z/0]+[!?])|%|//|```|"# )(?![,;|])[^\n]*'
+_COMMENT_MARKS = b"#%`"
+
+
+def plain_head(path: Path) -> bytes | None:
+    """The first lines of a file that has nothing to unpack, decode, unquote or blank out."""
+    if not path.is_file():  # a pipe can be read only once
+        return None
+    with path.open("rb") as file:
+        head = block = file.read(_SAMPLE_BYTES) + b"".join(islice(file, SAMPLE_ROWS))
+        if has_lone_returns(head) or blank_comments(head) is not head:
+            return None
+        while block:
+            if not block.isascii() or any(mark in block for mark in b'\0"' + _COMMENT_MARKS):
+                return None
+            block = file.read(2**18)
+    return head
+
+
+def has_lone_returns(data: bytes) -> bool:
+    return re.search(rb"\r[^\n]", data[:_SAMPLE_BYTES]) is not None
 
 
 def sample_lines(data: bytes) -> list[str]:
@@ -28,7 +49,7 @@ def sample_lines(data: bytes) -> list[str]:
     for line in stream:
         lines.append(line.decode())
         filled += not line.isspace()
-        if filled >= (FEWEST_SAMPLE_ROWS if stream.tell() > SAMPLE_BYTES else SAMPLE_ROWS):
+        if filled >= (_FEWEST_SAMPLE_ROWS if stream.tell() > _SAMPLE_BYTES else SAMPLE_ROWS):
             break
     return lines
 
@@ -54,7 +75,7 @@ def blank_comments(data: bytes) -> bytes:
     """Comments become empty lines, so that the other lines keep their numbers."""
     if first := re.match(rb'"?sep=.[^\n]*|[ ]*' + _COMMENT, data):
         data = data[first.end() :]
-    if any(mark in data for mark in (b"#", b"%", b"`")) or b"\n//" in data[:SAMPLE_BYTES]:
+    if any(mark in data for mark in _COMMENT_MARKS) or b"\n//" in data[:_SAMPLE_BYTES]:
         return re.sub(rb"\n[ ]*" + _COMMENT, b"\n", data)
     return data
 

@@ -16,7 +16,7 @@ from .table import Table
 def parse_numbers(table: Table, cells: pd.Series, decimal: str | None) -> NDArray[np.float64]:
     """The column's values, with NaN where they are missing."""
     if cells.dtype.kind in "iuf":
-        values = cells.to_numpy(dtype=np.float64, na_value=np.nan)
+        values = np.asarray(cells.astype(np.float64), np.float64)
     else:
         values = _parse_text(table, cells, decimal)
     if (infinite := np.isinf(values)).any():

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ...analysis.arguments import choice
 from ...errors import InputError
 
 MAX_BYTES = 4 * 2**30
@@ -27,9 +28,9 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         if self.date_order is not None:
-            require_choice("date_order", self.date_order, ("dmy", "mdy", "ymd"))
+            choice("date_order", self.date_order, ("dmy", "mdy", "ymd"))
         if self.decimal is not None:
-            require_choice("decimal", self.decimal, (".", ","))
+            choice("decimal", self.decimal, (".", ","))
         if not isinstance(self.encoding, str | None):
             raise InputError(f"encoding must be a name such as 'cp1252', got {self.encoding!r}")
 
@@ -38,11 +39,6 @@ def spell(name: str, value: object = "NAME") -> str:
     """An option as it is given to the command and in Python."""
     flag = "--" + name.replace("_", "-") + ("" if value is True else f" {value}")
     return f"{flag} ({name}={value!r} in Python)"
-
-
-def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} must be one of {listing(choices)}, got {value!r}")
 
 
 def require_size(n_bytes: int) -> None:

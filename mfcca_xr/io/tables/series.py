@@ -107,10 +107,12 @@ def _read_blocks(path: Path, table: Table, options: ReadOptions, notes: list[str
             names = [ticker] if len(columns) == 1 else [f"{ticker}:{n}" for n in whole.names]
             block = replace(block, names=names)
         if block.times is not None and (block.times[1:] < block.times[:-1]).any():
-            if is_guess and layout.time is not None:
-                checks.require_one_direction(
-                    table, frame[layout.time.main].iloc[rows], block.times, options
-                )
+            assert layout.time is not None
+            cells = frame[layout.time.main if layout.time.clock is None else layout.time.clock]
+            checks.require_whole_clock(table, cells.iloc[rows], block.times)
+            if is_guess:
+                cells = frame[layout.time.main].iloc[rows]
+                checks.require_one_direction(table, cells, block.times, options)
             order = chronological_order(block.times)
             block, rows = _select(block, order), np.arange(len(frame))[rows][order]
             n_reordered += 1
@@ -120,6 +122,7 @@ def _read_blocks(path: Path, table: Table, options: ReadOptions, notes: list[str
             checks.require_times_of_day(table, layout.time.main, block.times)
         if ticker is None:
             checks.require_one_instrument(table, layout, frame.index[rows], block.values[0])
+            notes += checks.ignored_label_notes(table, layout, is_reordered=n_reordered > 0)
         blocks.append(block)
     if n_reordered:
         notes.append("put the rows in order of time, oldest first")
@@ -228,7 +231,8 @@ def _read_values(
 ) -> tuple[list[int], NDArray[np.float64]]:
     """The columns that turn out to hold numbers, and their values on (column, row)."""
     require_shape(len(layout.values), len(frame))
-    parsed = {}
+    kept: list[int] = []
+    values = np.empty((len(layout.values), len(frame)))
     for i in layout.values:
         cells = frame[i]
         if (
@@ -237,16 +241,16 @@ def _read_values(
             and _is_all_text(table.sample[i], cells)
         ):
             continue
-        values = parse_numbers(table, cells, options.decimal)
-        if not np.isnan(values).all():
-            parsed[i] = values
-    left_out = [i for i in layout.values if i not in parsed]
+        values[len(kept)] = parse_numbers(table, cells, options.decimal)
+        if not np.isnan(values[len(kept)]).all():
+            kept.append(i)
+    left_out = sorted(set(layout.values) - set(kept))
     names = [table.ticker(i) or table.name(i) for i in left_out]
-    if not parsed:
+    if not kept:
         raise InputError(f"{listing(names)} holds no values; choose another with {spell('column')}")
     if names:
         notes.append(f"left out {listing(names)} for want of numbers")
-    return list(parsed), np.stack(list(parsed.values()))
+    return kept, values[: len(kept)]
 
 
 def _is_all_text(sample: list[str], cells: pd.Series) -> bool:

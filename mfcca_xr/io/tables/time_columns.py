@@ -70,8 +70,10 @@ def _rank(table: Table, column: int) -> int:
 def _is_unreadable(table: Table, column: int, kind: Kind) -> bool:
     if kind in ("text", "missing") and fold(table.name(column)) in words.TIME:
         return True
+    if kind != "text":
+        return False
     cells = [fold(cell) for cell in table.sample[column] if re.search(r"\d", cell)]
-    if kind != "text" or 2 * len(cells) <= len(table.sample[column]):
+    if 2 * len(cells) <= len(table.sample[column]):
         return False
     months = {
         names

@@ -97,7 +97,7 @@ def _from_numbers(table: Table, cells: pd.Series, options: ReadOptions) -> Times
             return times
         return Times(values, note="its times are plain numbers, not dates", is_guess=True)
     if usual.startswith("%"):
-        digits = pd.Series(values).astype(str)
+        digits = pd.Series(values).astype(str).str.removesuffix(".0")
         stamps = pd.to_datetime(digits, format=usual, errors="coerce")
         bad = ~stamps.dt.year.isin(YEARS) | (digits.str.len() != len(usual) + 2)
         if bad.any():

@@ -24,11 +24,6 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def read_bytes(path: Path) -> bytes:
-    require_size(path.stat().st_size)
-    return path.read_bytes()
-
-
 def unpack(data: bytes) -> bytes:
     """A file's content. Compression is known by its signature, whatever the file is called."""
     try:

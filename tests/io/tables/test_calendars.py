@@ -79,5 +79,5 @@ def test_rows_without_times_match_only_their_like(write, other):
 
 @pytest.mark.parametrize("option", [{"calendar": "all"}, {"max_gap": -1}, {"decimal": ";"}])
 def test_bad_option_is_named(read, option):
-    with pytest.raises(InputError, match=f"{next(iter(option))} must be"):
+    with pytest.raises(InputError, match=f"^{next(iter(option))}(=.* is unknown; choose| must be)"):
         read(panel_text(a="xx"), **option)

@@ -48,6 +48,11 @@ def notes(panel):
             AROUND_NOON,
         ),
         (
+            "Date,Close / 2020-01-13 12:00,2 / 2020-01-13 11:00,1 / 2020-01-13 12:30,3",
+            {},
+            [*AROUND_NOON[:2], "2020-01-13 12:30"],
+        ),
+        (
             "01/13/2020 11:00:00 AM 1 / 01/13/2020 12:00:00 PM 2 / 01/13/2020 1:00:00 PM 3",
             {},
             AROUND_NOON,
@@ -82,6 +87,7 @@ def test_order_of_rows_tells_where_the_year_stands(read, form):
         ),
         ("From,To,Close / 2024-01-02,2024-01-03,5 / 2024-01-03,2024-01-04,6", {}, "differs"),
         ("Date,Close / 01022020,1 / 01032020,2", {}, "--date-order"),
+        ("Date,Close / 20240102,1 / 20240103,2 / 0.44,3", {}, "line 4.*'0.44' is not a date"),
         ("Date,Close / 20-Jan-02,1 / 20-Jan-03,2", {}, "year first or last.*--date-order"),
         (
             "AAPL,TS,MSFT / 1.5,30.5,7 / 2.5,31.5,8 / 2.0,29.5,9",
@@ -128,6 +134,17 @@ def test_order_of_rows_tells_where_the_year_stands(read, form):
             "Datum,Kurs / 2024-01-02,998 / 2024-01-03,1.002 / 2024-01-04,999",
             {},
             "line 3.*--decimal",
+        ),
+        (
+            "Date,Time,Close / 2024-01-02,11:30,1 / 2024-01-02,12:30,2 / 2024-01-02,1:30,3",
+            {},
+            "line 4, column 'Time': '1:30' seems to be on a 12-hour clock",
+        ),
+        (
+            "Time,Price / 2024-01-03 04:00,4 / 2024-01-03 09:30,3 / 2024-01-02 04:00,2 / "
+            "2024-01-02 09:30,1",
+            TRADES,
+            "line 2.*12-hour clock",
         ),
         ("x / 1.5 /  / 2.5 / 3.5", {}, "line 3 is empty"),
         ("x / 1.5 / 2.5", {"encoding": 1252}, "encoding must be a name"),
@@ -206,10 +223,20 @@ def test_trades_are_ten_seconds_apart(read, text):
         ),
         ("A,B / 1.5,2 /  / 2.5,3 / 3.5,4", "1 empty line, the first being line 3"),
         ("x / 1.5 / # checked / 2.5", "1 comment line"),
+        (
+            "Date,Who,Price / 2024-01-02,A,10 / 2024-01-03,B,10.2 / 2024-01-04,A,10.1",
+            "ignored the labels in 'Who'; if they tell instruments apart, use --ticker-column",
+        ),
     ],
 )
 def test_what_is_skipped_is_noted(read, text, note):
     assert note in notes(read(lines(text)))
+
+
+def test_second_instrument_beyond_the_sample_is_noted(read):
+    times = pd.date_range("2024-01-02 14:00", periods=500, freq="s")
+    rows = (f"{time},{who},10.5\n" for who in "AB" for time in times)
+    assert "labels in 'Who'" in notes(read("Time,Who,Price\n" + "".join(rows), trades=True))
 
 
 def test_unknown_home_folder():

@@ -193,6 +193,24 @@ def test_any_edit_gives_a_panel_or_an_input_error(read, text, position, removed,
         assert panel.indexes["time"].is_monotonic_increasing
 
 
+@pytest.mark.parametrize(
+    ("ending", "last"),
+    [
+        ("2025-01-01,3.5,4.5", [3.5, 4.5]),
+        (" 2025-01-01, NA, 4.5, ", [np.nan, 4.5]),
+        ('2025-01-01, "1,003.5",4.5', [1003.5, 4.5]),
+        ("# checked, twice\n2025-01-01,3.5,4.5", [3.5, 4.5]),
+        ("2025-01-01,3.5 €,4.5\0\0", [3.5, 4.5]),
+    ],
+)
+def test_end_of_a_long_file_is_read_as_carefully_as_its_start(read, ending, last):
+    stamps = np.datetime64("1800-01-01") + np.arange(70_000)
+    rows = "".join(f"{stamp},1.5,2.5\n" for stamp in stamps.astype(str))
+    panel = read(f"Date,A,B\n{rows}{ending}\n", calendar="union")
+    np.testing.assert_array_equal(panel["time"], [*stamps, np.datetime64("2025-01-01")])
+    np.testing.assert_array_equal(panel[:, -2:].T, [[1.5, 2.5], last])
+
+
 def test_file_large_enough_for_pandas_to_read_in_parallel(read):
     stamps = np.datetime64("2024-01-01T00:00:00") + np.arange(60_000)
     rows = [f"{stamp},{i}.5,{'x' * 80}" for i, stamp in enumerate(stamps.astype(str))]

@@ -146,7 +146,12 @@ def test_iso_stamps_of_every_precision(read, unit):
 
 
 @pytest.mark.parametrize(
-    "flawed", ["2024-02-30 10:00", "2024-02-01 10:60", "2024-02-01 1o:00", "2024-02-01 10:00 x"]
+    "flawed",
+    [
+        f"{day} 10:00"
+        for day in ("2024-02-30", "2024-03-00", "2024-13-01", "2025-00-09", "2300-01-01")
+    ]
+    + [f"2024-02-01 {clock}" for clock in ("10:60", "1o:00", "10:00 x")],
 )
 def test_flawed_stamp_below_the_sample_is_reported(read, flawed):
     minutes = pd.date_range("2024-01-01", periods=600, freq="min").strftime("%Y-%m-%d %H:%M")
