@@ -157,16 +157,18 @@ def generators(n, repeats):
     x, y = (
         xr.DataArray(v, dims=("realization", "time")) for v in correlated(32, n).reshape(2, 16, n)
     )
-    ours = best(lambda: mx.mfcca(x, y), repeats)[0] / 16
-    row("mfcca, per pair", ours, ours)
-    row("mfdfa", best(lambda: mx.mfdfa(x), repeats)[0] / 16, ours)
-    for name, lazy in {
+    models = {
         "MSM": mx.synthetic.msm(1.4, **size),
         "MSM with Gaussian signs": mx.synthetic.msm(1.4, sign="gaussian", **size),
         "ARFIMA": mx.synthetic.arfima(0.8, **size),
         "binomial cascade": mx.synthetic.binomial(np.arange(1, 17) / 20, levels=n.bit_length() - 1),
-    }.items():
-        row(name, best(lambda lazy=lazy: lazy.compute(scheduler="sync"), repeats)[0] / 16, ours)
+    }
+    jobs = {"mfcca, per pair": partial(mx.mfcca, x, y), "mfdfa": partial(mx.mfdfa, x)}
+    jobs |= {name: partial(lazy.compute, scheduler="sync") for name, lazy in models.items()}
+    in_turns = [[best(job, 1)[0] for job in jobs.values()] for _ in range(4 * repeats)]
+    times = np.min(in_turns, axis=0) / 16
+    for name, seconds in zip(jobs, times, strict=True):
+        row(name, seconds, times[0])
 
 
 def instructions():

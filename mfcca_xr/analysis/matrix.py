@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..kernel.simd import Floats, Integers
 from .graphs import rechunked
-from .schema import select_down_to, text
+from .schema import is_rho, select_down_to, text
 
 # These belong to one side of a pair, so the swapped pair's value is not among them.
 _ONE_SIDED = frozenset({"Fxx", "Fyy", "h_x", "h_y"})
@@ -30,8 +30,8 @@ def to_matrix(
         (A, B) at lag -k. By default it does, except for ``Fxx``, ``Fyy``, ``h_x`` and ``h_y``. Say
         False for a quantity of your own that has a direction, such as ``h_x - h_y``.
     diagonal
-        The value of a series with itself at lag 0: by default 1 if the variable is named ``rho``.
-        xarray keeps that name through arithmetic, so give it for a quantity made from rho.
+        The value of a series with itself at lag 0: by default 1 for ``rho`` or a selection of it,
+        and NaN for anything else, also for a mean or a difference of rho.
     """
     needed = ("series_x", "series_y")
     is_pairwise = isinstance(values, xr.DataArray) and "pair" in values.dims
@@ -50,7 +50,7 @@ def to_matrix(
     settings = {
         "sides": positions.reshape(-1, 2),
         "symmetric": values.name not in _ONE_SIDED if symmetric is None else symmetric,
-        "diagonal": (1.0 if values.name == "rho" else np.nan) if diagonal is None else diagonal,
+        "diagonal": (1.0 if is_rho(values) else np.nan) if diagonal is None else diagonal,
     }
     lags = np.atleast_1d(values.lag.values) if "lag" in values.coords else np.zeros(1, int)
 

@@ -68,7 +68,22 @@ def describe(result: xr.Dataset, **attrs: Any) -> xr.Dataset:
         if name in result.data_vars or name in (*RESULT_DIMS, "series_x", "series_y"):
             variable.attrs = {"long_name": LONG_NAMES[str(name)], **variable.attrs}
     result.attrs = attrs
+    return mark_rho(result)
+
+
+def mark_rho(result: xr.Dataset) -> xr.Dataset:
+    """Let `is_rho` know a result's rho from what users go on to make of it, in place.
+
+    xarray keeps a name and attributes through arithmetic, but an encoding only through selection.
+    """
+    if "rho" in result:
+        result.variables["rho"].encoding["dtype"] = result.variables["rho"].dtype
     return result
+
+
+def is_rho(values: xr.DataArray) -> bool:
+    """Whether these are values of rho itself."""
+    return values.name == "rho" and "dtype" in values.encoding
 
 
 def labels_of(data: xr.Dataset | xr.DataArray, *without: Hashable) -> xr.Dataset:

@@ -16,7 +16,7 @@ import xarray as xr
 import zarr
 
 from .. import __version__
-from ..analysis.schema import LONG_NAMES
+from ..analysis.schema import LONG_NAMES, mark_rho
 from ..errors import StoreError
 from . import execution, identity, layout
 from .blocks import Plan, Target
@@ -108,6 +108,7 @@ def open_result(store: str | os.PathLike[str], *, partial: bool = False) -> xr.D
     order = dict.fromkeys(name for name in (*LONG_NAMES, *result) if name in result.data_vars)
     result = result[list(order)].assign(loaded).assign_coords(labels).drop_encoding()
     result.attrs.pop("mfcca_xr_job", None)
+    mark_rho(result)
     return result if is_finished else result.assign_attrs(mfcca_xr_blocks_done=done)
 
 

@@ -130,6 +130,15 @@ def test_the_matrix_does_not_guess_at_a_quantity_with_a_direction():
     assert_array_equal(distance, distance.T * (1 - np.eye(3)))
 
 
+def test_only_rho_itself_has_ones_on_its_diagonal(tmp_path):
+    rho = mx.rho(mx.all_pairs(panel(3, 600).chunk(), q=[2, 4], s=10)).squeeze()
+    mx.save(rho, tmp_path / "rho.zarr")
+    for values in (rho, rho.compute(), mx.open_result(tmp_path / "rho.zarr").rho):
+        assert (np.diag(mx.to_matrix(values.sel(q=2))) == 1).all()
+        for made in (values.sel(q=4) - values.sel(q=2), 1 - values.sel(q=2), values.std("q")):
+            assert np.isnan(np.diag(mx.to_matrix(made))).all()
+
+
 def square(values):
     names = list("abcde")[: len(values)]
     return pd.DataFrame(values, names, names)
