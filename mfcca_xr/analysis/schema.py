@@ -4,6 +4,7 @@ from collections.abc import Collection, Hashable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -99,6 +100,15 @@ def text(labels: Iterable[Hashable]) -> NDArray[np.object_]:
     return np.array([str(label) for label in labels], dtype=object)
 
 
+def format_label(label: Any) -> str:
+    """A coordinate label for a message or a figure; midnight is shown as the bare date."""
+    if isinstance(label, np.datetime64):
+        label = pd.Timestamp(label)
+    elif isinstance(label, np.timedelta64):
+        label = pd.Timedelta(label)
+    return str(label).removesuffix(" 00:00:00")
+
+
 def pair_labels(series_x: NDArray[np.object_], series_y: NDArray[np.object_]) -> dict[str, Any]:
     """The coordinates along `pair`, from the `text` of each side."""
     return {
@@ -127,9 +137,14 @@ def select_down_to(data: Labelled, dims: Collection[Hashable], caller: str) -> L
     """Drop other dimensions of length one, and ask the user to select along any that remain."""
     others = [dim for dim in data.dims if dim not in dims]
     if left_over := [dim for dim in others if data.sizes[dim] > 1]:
-        example = ", ".join(f"{dim}={data[dim].values[:1].tolist()[0]!r}" for dim in left_over)
+        example = ", ".join(f"{dim}={_literal(data.get_index(dim)[0])}" for dim in left_over)
         raise InputError(
             f"{caller} cannot use more than one {' or '.join(map(str, left_over))}; "
             f"select one first, for instance with .sel({example})."
         )
     return data.isel(dict.fromkeys(others, 0))
+
+
+def _literal(label: Any) -> str:
+    """A label as it is written in `.sel`."""
+    return str(label) if isinstance(label, int | float | np.number) else repr(format_label(label))

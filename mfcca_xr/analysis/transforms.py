@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
+from .schema import format_label
 from .series import has_unordered_dates
 
 
@@ -114,13 +115,6 @@ def chronological_order(times: NDArray[Any]) -> NDArray[np.intp]:
     if (steps < 0).sum() > (steps > 0).sum():
         return times.size - 1 - np.argsort(times[::-1], kind="stable")
     return np.argsort(times, kind="stable")
-
-
-def format_label(label: Any) -> str:
-    """A coordinate label for a message; midnight is shown as the bare date."""
-    if isinstance(label, np.datetime64):
-        label = pd.Timestamp(label)
-    return str(label).removesuffix(" 00:00:00")
 
 
 def _log_returns(prices: xr.DataArray, dim: str) -> xr.DataArray:

@@ -3,8 +3,9 @@
 import contextlib
 import math
 import os
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,12 +65,18 @@ def _frame(result: xr.Dataset, dims: Sequence[Hashable]) -> pd.DataFrame:
     sizes = {dim: result.sizes[dim] for dim in dims}
     labels = [name for dim in dims for name in (dim, *result.coords) if result[name].dims == (dim,)]
     columns = {
-        name: result.variables[name].set_dims(sizes).values.ravel()
-        for name in (*labels, *result.data_vars)
+        name: _column(result.variables[name], sizes) for name in (*labels, *result.data_vars)
     }
     if "reason" in columns and columns["reason"].dtype.kind == "i":
         columns["reason"] = np.array([r.name.lower() for r in Reason], object)[columns["reason"]]
     return pd.DataFrame(columns)
+
+
+def _column(variable: xr.Variable, sizes: Mapping[Hashable, int]) -> Any:
+    if isinstance(variable.dtype, np.dtype):
+        return variable.set_dims(sizes).values.ravel()
+    # By position, as a NumPy array would lose the zone of a time.
+    return variable.data[_column(xr.Variable(variable.dims, np.arange(variable.size)), sizes)]
 
 
 def _as_text(value: object) -> object:

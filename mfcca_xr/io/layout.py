@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -13,8 +14,10 @@ from zarr.codecs import ZstdCodec
 
 from ..analysis.graphs import rechunked
 from ..errors import StoreError
+from . import labels
 
 _BLOCK_BYTES = 2**25  # of the largest variable, when a result in memory is cut into blocks
+_UNUSABLE_NAME = re.compile(r"\.*|zarr\.json|_mfcca_xr|.*[/\\].*", re.DOTALL)
 
 
 def storable(obj: xr.Dataset | xr.DataArray | pd.DataFrame) -> xr.Dataset:
@@ -22,20 +25,21 @@ def storable(obj: xr.Dataset | xr.DataArray | pd.DataFrame) -> xr.Dataset:
     result = _as_dataset(obj).drop_encoding()
     stacked = [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]
     result = result.reset_index(stacked)
+    _check_names(result)
     is_lazy = bool(lazy_arrays(result))
 
-    def plain(variable: xr.Variable, is_label: bool) -> xr.Variable:
-        data = variable.data if variable.dtype.kind in "biuf" and not is_label else variable.values
-        if not variable.size or data.dtype.kind in "SUT":
-            data = np.asarray(data).astype(object if data.dtype.kind in "SUT" else data.dtype)
-        return xr.Variable(variable.dims, data, _json_attrs(variable.attrs))
+    def plain(name: Hashable) -> xr.Variable:
+        variable = result.variables[name]
+        if name in result.coords or not _is_numeric(variable):
+            variable = labels.encoded(name, variable)
+        return xr.Variable(variable.dims, variable.data, _json_attrs(variable.attrs))
 
     result = xr.Dataset(
-        {name: plain(result.variables[name], False) for name in result.data_vars},
-        {name: plain(result.variables[name], True) for name in result.coords},
+        {name: plain(name) for name in result.data_vars},
+        {name: plain(name) for name in result.coords},
         _json_attrs({k: v for k, v in result.attrs.items() if not k.startswith("mfcca_xr_")}),
     )
-    numeric = [k for k, v in result.data_vars.items() if v.dtype.kind in "biuf" and v.size]
+    numeric = [name for name in result.data_vars if _is_numeric(result.variables[name])]
     blocked = xr.Dataset(
         {k: result.variables[k] for k in numeric if result[k].chunks is not None or not is_lazy}
     )
@@ -45,6 +49,23 @@ def storable(obj: xr.Dataset | xr.DataArray | pd.DataFrame) -> xr.Dataset:
     else:
         sizes = _block_sizes(blocked)
     return result.assign(rechunked(blocked, sizes).variables)
+
+
+def _check_names(result: xr.Dataset) -> None:
+    """Each name becomes a folder, and Zarr would silently lose one that reads as a path."""
+    for name in result.variables:
+        if not isinstance(name, str) or _UNUSABLE_NAME.fullmatch(name):
+            raise StoreError(
+                f"A variable or coordinate named {name!r} cannot be stored, as its name must do "
+                "for a folder's. Use .rename() to give it a text name without slashes, or "
+                ".to_dataarray('series') to make the variables' names into labels."
+            )
+
+
+def _is_numeric(variable: xr.Variable) -> bool:
+    """Whether it is plain numbers, which can be written block by block."""
+    is_numpy = isinstance(variable.dtype, np.dtype)
+    return is_numpy and variable.dtype.kind in "biuf" and variable.size > 0
 
 
 def _as_dataset(obj: object) -> xr.Dataset:

@@ -18,7 +18,7 @@ import zarr
 from .. import __version__
 from ..analysis.schema import LONG_NAMES, mark_rho
 from ..errors import StoreError
-from . import execution, identity, layout
+from . import execution, identity, labels, layout
 from .blocks import Plan, Target
 from .location import Location
 from .progress import progress_bar, say
@@ -97,16 +97,15 @@ def open_result(store: str | os.PathLike[str], *, partial: bool = False) -> xr.D
         )
     with _quiet_zarr():
         result: xr.Dataset = xr.open_zarr(location.zarr_store(), consolidated=is_finished)
-    # Text comes back as it went in, whichever type this version of Zarr reads it as.
     loaded = {
-        name: (v.dims, v.values.astype(object) if v.dtype.kind == "T" else v.values, v.attrs)
-        for name, v in result.variables.items()
-        if name in result.coords or v.dtype.kind in "OT"
+        name: labels.decoded(variable)
+        for name, variable in result.variables.items()
+        if name in result.coords or variable.dtype.kind in "MOT"
     }
-    labels = {name: loaded.pop(name) for name in result.coords}
+    coords = {name: loaded.pop(name) for name in result.coords}
     # Zarr lists variables by name; ours go back into the order in which results have them.
     order = dict.fromkeys(name for name in (*LONG_NAMES, *result) if name in result.data_vars)
-    result = result[list(order)].assign(loaded).assign_coords(labels).drop_encoding()
+    result = result[list(order)].assign(loaded).assign_coords(coords).drop_encoding()
     result.attrs.pop("mfcca_xr_job", None)
     mark_rho(result)
     return result if is_finished else result.assign_attrs(mfcca_xr_blocks_done=done)

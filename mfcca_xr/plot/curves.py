@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -88,17 +89,22 @@ def against(
         if name not in values.dims:
             raise InputError(f"There is no dimension {name!r}.{suggestion(name, values.dims)}")
     one = select_down_to(values, (dim, hue, _SAMPLES), "plot.against").compute()
-    x = one[dim].values
+    labels = one.get_index(dim)
+    if isinstance(labels, pd.PeriodIndex):
+        labels = labels.to_timestamp()
+    elif labels.inferred_type in ("datetime64", "date"):
+        labels = pd.DatetimeIndex(labels).tz_localize(None)  # on their own clock
+    x = labels.to_numpy()
     if x.dtype.kind in "OUT":
         x = np.array([plain(text) for text in x])
     else:
-        one, x = one.sortby(dim) if dim in one.coords else one, np.sort(x)
+        one, x = one.isel({dim: np.argsort(x)}), np.sort(x)
 
     ax = axes(ax)
     if hue is None:
         look = _look(len(ax.containers) % len(COLOURS), 1)
         _curve(ax, x, one, look, plain(label or ""), keep=dim)
-    for k, value in enumerate(one[hue].values.tolist() if hue else []):
+    for k, value in enumerate(one.get_index(hue) if hue else []):
         look = _look(k, one.sizes[hue])
         _curve(ax, x, one.isel({hue: k}), look, value_label(hue, value), keep=dim)
     if hue or label:

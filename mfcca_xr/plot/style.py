@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+
+from ..analysis.schema import format_label
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. Markers vary
 # with them, so that nothing rests on colour alone.
@@ -54,14 +57,14 @@ def symbol(name: object) -> str:
 
 def value_label(name: object, value: Any) -> str:
     """`name = value`, for a title or a legend."""
-    shown = f"{value:g}" if isinstance(value, float) else plain(value)
+    shown = f"{value:g}" if isinstance(value, float | np.floating) else plain(format_label(value))
     return f"{'$s$' if name == 's' else symbol(name)} = {shown}"
 
 
 def title_of(data: xr.Dataset | xr.DataArray) -> str:
     """What has been selected: the pair, and every other label that has a single value."""
     scalars = {
-        name: c.values.item()
+        name: c.values[()]
         for name, c in data.coords.items()
         if c.ndim == 0 and not str(name).startswith("n_")
     }

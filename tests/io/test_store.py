@@ -13,6 +13,7 @@ import zarr
 import mfcca_xr as mx
 from mfcca_xr.io import execution
 from mfcca_xr.io.blocks import Target
+from mfcca_xr.io.export import export_table
 from mfcca_xr.io.location import Location
 from mfcca_xr.kernel import engine
 from tests.helpers import assert_same_bits, correlated, panel, run_python
@@ -196,10 +197,18 @@ def test_a_store_is_not_overwritten_by_what_reads_it(store):
     assert_same_bits(mx.open_result(store), job().compute())
 
 
-def test_a_result_that_cannot_be_stored_does_not_cost_the_old_one(tmp_path):
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"odd": ("k", np.array([{}, 1], object))},
+        {"when": ("k", pd.date_range("2024", periods=2), {"units": "xarray's own attribute"})},
+        *({name: ("k", [1.0])} for name in ("EUR/USD", "a\\b", "..", "", "_mfcca_xr", 7)),
+    ],
+)
+def test_a_result_that_cannot_be_stored_does_not_cost_the_old_one(tmp_path, variables):
     mx.save(job(), tmp_path)
     with pytest.raises(mx.StoreError, match="cannot be stored"):
-        mx.save(xr.Dataset({"odd": ("k", np.array([{}, 1], object))}), tmp_path, overwrite=True)
+        mx.save(xr.Dataset(variables), tmp_path, overwrite=True)
     assert_same_bits(mx.open_result(tmp_path), job().compute())
 
 
@@ -284,6 +293,43 @@ def test_any_result_can_be_saved(tmp_path):
     xr.testing.assert_equal(mx.open_result(tmp_path / "array").rho, square)
     mx.save(tree := mx.spanning_tree(square), tmp_path / "tree")
     assert mx.open_result(tmp_path / "tree").to_dataframe()[list(tree)].equals(tree)
+
+
+DAYS = pd.date_range("2024-03-30", periods=3)  # summer time begins in Berlin
+IN_BERLIN = DAYS.tz_localize("Europe/Berlin")
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        (IN_BERLIN, IN_BERLIN),
+        (DAYS.tz_localize("-05:00"), DAYS.tz_localize("-05:00")),
+        (DAYS.tz_localize("dateutil/Europe/Berlin"), IN_BERLIN.tz_convert("UTC")),
+        (DAYS.to_period("D"), DAYS),
+        (DAYS.date, DAYS),
+        (pd.CategoricalIndex(list("bca")), list("bca")),
+        (pd.Index([3, 1, 2], dtype="Int64"), [3, 1, 2]),
+    ],
+)
+def test_labels_keep_their_meaning(tmp_path, labels, expected):
+    windows = xr.DataArray(correlated(3, 300), {"window": labels}, ("window", "time"))
+    result = mx.mfdfa(windows.chunk(window=2), q=2)
+    mx.save(result, tmp_path / "store")
+    stored = mx.open_result(tmp_path / "store")
+    assert list(map(str, stored.indexes["window"])) == list(map(str, expected))
+    assert stored.window.attrs == {}
+    assert (stored.F.values == result.F.values).all()
+
+    export_table(stored[["n_boxes"]].isel(s=[0, 1]), tmp_path / "table.csv", overwrite=False)
+    exported = pd.read_csv(tmp_path / "table.csv", dtype=str).window
+    assert exported.tolist() == pd.Index(expected).repeat(2).astype(str).tolist()
+
+
+def test_labels_that_no_store_holds_are_refused_before_it_is_made(tmp_path):
+    windows = xr.DataArray(correlated(2, 300), {"bin": pd.interval_range(0, 2)}, ("bin", "time"))
+    with pytest.raises(mx.StoreError, match=r"bin holds interval values.*astype\(str\)"):
+        mx.save(mx.mfdfa(windows), tmp_path / "store")
+    assert not (tmp_path / "store").exists()
 
 
 def test_a_kill_while_the_store_is_being_laid_out_is_recovered_from(tmp_path):

@@ -2,6 +2,7 @@ import io
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib import pyplot
@@ -118,3 +119,17 @@ def test_results_with_nothing_to_show_still_draw():
         ax.figure.savefig(io.BytesIO(), format="png", dpi=30)
         assert ax.get_xlabel()
     assert plot.tree(mx.rho(dead).isel(q=0, s=0), ax=Figure().subplots()).texts
+
+
+def test_dates_are_shown_as_dates():
+    days = pd.date_range("2024-01-01", periods=2, unit="ns")
+    values = xr.DataArray([[1.0, 2], [3, 4]], {"time": days, "lag": [0, 1]})
+    with pytest.raises(mx.InputError, match=r"\.sel\(time='2024-01-01'\)"):
+        mx.plot.against(values, "lag")
+    assert mx.plot.against(values[1], "lag").get_title() == "time = 2024-01-02"
+    legend = mx.plot.against(values, "lag", hue="time").get_legend()
+    assert [text.get_text() for text in legend.texts] == ["time = 2024-01-01", "time = 2024-01-02"]
+    for labels in (days, days.tz_localize("Asia/Tokyo"), days.to_period("D"), days.date):
+        (line,) = mx.plot.against(values.assign_coords(time=labels)[::-1, 0], "time").lines
+        assert list(line.get_xdata()) == list(days)
+        assert list(line.get_ydata()) == [1, 3]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ...analysis.transforms import format_label
+from ...analysis.schema import format_label
 from ...errors import InputError
 from .options import counted, require_shape, spell
 from .series import Block, stem

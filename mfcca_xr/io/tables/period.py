@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...analysis.transforms import format_label
+from ...analysis.schema import format_label
 from ...errors import InputError
 from .options import spell
 
