@@ -30,16 +30,26 @@ def study_of(realizations, folder):
     return path
 
 
+def seconds_for(study, workers, *stores):
+    """The time until a command for each store has ended, all running at once."""
+    start = time.perf_counter()
+    commands = [[*COMMAND, study, "-o", store, "--workers", str(workers)] for store in stores]
+    jobs = [subprocess.Popen(command, **QUIET) for command in commands]
+    codes = [job.wait() for job in jobs]
+    if any(codes):
+        raise SystemExit(f"{commands[0]} failed")
+    return time.perf_counter() - start
+
+
 def second_worker(realizations, folder):
-    seconds = {}
-    for workers in ("1", "2"):
-        flags = ["-o", folder / f"{workers}.zarr", "--workers", workers]
-        start = time.perf_counter()
-        subprocess.run([*COMMAND, study_of(realizations, folder), *flags], check=True, **QUIET)
-        seconds[workers] = time.perf_counter() - start
+    whole, half = study_of(realizations, folder), study_of(realizations // 2, folder)
+    one = seconds_for(whole, 1, folder / "one.zarr")
+    two = seconds_for(whole, 2, folder / "two.zarr")
+    # Two commands that share nothing show how much of a second core the host really gives.
+    apart = seconds_for(half, 1, folder / "first.zarr", folder / "second.zarr")
     print(
-        f"{14 * realizations:,} pairs, whole command: one worker {seconds['1']:.0f} s, two "
-        f"{seconds['2']:.0f} s, ratio {seconds['1'] / seconds['2']:.2f}"
+        f"{14 * realizations:,} pairs, whole command: one worker {one:.0f} s, two {two:.0f} s, "
+        f"ratio {one / two:.2f}; two commands of half each {apart:.0f} s, ratio {one / apart:.2f}"
     )
 
 
