@@ -33,9 +33,14 @@ def best(function, repeats):
     return min(times), answer
 
 
+def in_turns(jobs, rounds, repeats):
+    """Times on (round, job), taken in turns so that a busy spell cannot fall on one alone."""
+    return np.array([[best(job, repeats)[0] for job in jobs] for _ in range(rounds)])
+
+
 def race(ours, theirs, rounds):
-    """Our least time and theirs, taken in turns so that a busy spell cannot fall on one alone."""
-    times = np.array([[best(ours, 3)[0], best(theirs, 3)[0]] for _ in range(rounds)])
+    """Our least time and theirs, and the quartiles of their ratio."""
+    times = in_turns((ours, theirs), rounds, repeats=3)
     return *times.min(axis=0), np.percentile(times[:, 1] / times[:, 0], [25, 50, 75])
 
 
@@ -165,8 +170,7 @@ def generators(n, repeats):
     }
     jobs = {"mfcca, per pair": partial(mx.mfcca, x, y), "mfdfa": partial(mx.mfdfa, x)}
     jobs |= {name: partial(lazy.compute, scheduler="sync") for name, lazy in models.items()}
-    in_turns = [[best(job, 1)[0] for job in jobs.values()] for _ in range(4 * repeats)]
-    times = np.min(in_turns, axis=0) / 16
+    times = in_turns(jobs.values(), rounds=4 * repeats, repeats=1).min(axis=0) / 16
     for name, seconds in zip(jobs, times, strict=True):
         row(name, seconds, times[0])
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..kernel.verdict import Reason
+from ..kernel.verdict import Reason, anchor_index
 from .derived import rho
 from .exponents import box_copies, fit
 from .schema import RESULT_DIMS
@@ -74,7 +74,7 @@ def kind_of(result: xr.Dataset) -> str:
 
 def anchor_q(result: xr.Dataset | xr.DataArray) -> float:
     """The q at which a result is judged: 2, or the nearest to it."""
-    return float(result.q[np.argmin(abs(result.q.values - 2))])
+    return float(result.q[anchor_index(result.q.values)])
 
 
 def summarise(result: xr.Dataset) -> list[Section]:

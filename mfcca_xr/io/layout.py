@@ -15,9 +15,10 @@ from zarr.codecs import ZstdCodec
 from ..analysis.graphs import rechunked
 from ..errors import StoreError
 from . import labels
+from .location import WORK
 
 _BLOCK_BYTES = 2**25  # of the largest variable, when a result in memory is cut into blocks
-_UNUSABLE_NAME = re.compile(r"\.*|zarr\.json|_mfcca_xr|.*[/\\].*", re.DOTALL)
+_UNUSABLE_NAME = re.compile(rf"\.*|zarr\.json|{WORK}|.*[/\\].*", re.DOTALL)
 
 
 def storable(obj: xr.Dataset | xr.DataArray | pd.DataFrame) -> xr.Dataset:

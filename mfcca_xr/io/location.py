@@ -22,7 +22,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 from ..errors import StoreError
 
-_WORK = "_mfcca_xr"
+WORK = "_mfcca_xr"
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Location:
                 if "mfcca_xr_format" in attrs:
                     return attrs
         # A job killed in its first moment leaves its lock, or half of its first file.
-        foreign = [e for e in self._entries() if not re.fullmatch(rf"{_WORK}|zarr\..*partial", e)]
+        foreign = [e for e in self._entries() if not re.fullmatch(rf"{WORK}|zarr\..*partial", e)]
         if foreign or fs.isfile(self._resolve()[1]):
             raise StoreError(
                 f"{self} exists and is not a store of mfcca_xr, so it is left alone; "
@@ -104,7 +104,7 @@ class Location:
         if not self.is_local:
             yield
             return
-        lock = filelock.FileLock(Path(self.url, _WORK, "lock"), blocking=False)
+        lock = filelock.FileLock(Path(self.url, WORK, "lock"), blocking=False)
         try:
             lock.acquire()
         except filelock.Timeout:
@@ -132,21 +132,21 @@ class Location:
     def clear(self, attrs: dict[str, Any]) -> None:
         """Hand our store to a new job. The header goes first, so a kill leaves no mixed store."""
         self.group().attrs.put(attrs)
-        for entry in set(self._entries()) - {"zarr.json", _WORK}:
+        for entry in set(self._entries()) - {"zarr.json", WORK}:
             self._remove(entry)
-        for entry in set(self._entries(_WORK)) - {"lock"}:
-            self._remove(_WORK, entry)
+        for entry in set(self._entries(WORK)) - {"lock"}:
+            self._remove(WORK, entry)
 
     def done(self, attempt: str) -> set[int]:
         """The blocks of this attempt whose data is all written."""
-        return {int(name) for name in self._entries(_WORK, attempt) if name.isdigit()}
+        return {int(name) for name in self._entries(WORK, attempt) if name.isdigit()}
 
     def mark_done(self, attempt: str, block: int) -> None:
-        fs, folder = self._resolve(_WORK, attempt)
+        fs, folder = self._resolve(WORK, attempt)
         fs.makedirs(folder, exist_ok=True)
         fs.pipe_file(f"{folder}/{block}", b"")
 
     def tidy(self) -> None:
         """Remove the bookkeeping of a finished job. If some stays, it does no harm."""
         with contextlib.suppress(OSError):
-            self._remove(_WORK)
+            self._remove(WORK)

@@ -64,7 +64,7 @@ def exponents(
     evidence[LOG_S] = np.log(s)
     logs, line = scratch("log_functions", len(s), len(q)), scratch("lines", len(_LINE), len(q))
     logs[:] = 1.0
-    anchor = int(np.argmin(abs(q - 2)))
+    anchor = verdict.anchor_index(q)
     work = evidence, logs, line
     Fxy, Fxx, Fyy, boxes, balance, q, s = map(_as_compiled, (*functions, boxes, balance, q, s))
     _fill(

@@ -145,6 +145,11 @@ def _widest_run(evidence: Floats, rule: Rule, slack: float) -> tuple[int, int, R
     return best_first, best_end, Reason.SCALES if best_end else reason
 
 
+def anchor_index(q: Floats) -> int:
+    """Where the q stands at which a pair is judged: 2, or the nearest to it."""
+    return int(np.argmin(abs(q - 2)))
+
+
 @inlined
 def allowed_bend(q: float, rule: Rule) -> float:
     """Away from q = 2, extreme boxes or the root 1/q add a scatter that more boxes do not calm."""

@@ -114,10 +114,10 @@ class Body:
                 "that is never closed, or for stray separators"
             ) from error
         too_long = any((frame[i].to_numpy() != b"").any() for i in columns[width:])
-        if too_long or (self.separator == SPACES and _has_empty(frame[width - 1])):
+        last = frame[width - 1]
+        if too_long or (self.separator == SPACES and _has_empty(last)):
             self._require_even_rows()
         # Only a file with gaps in its last column can have short rows.
-        last = frame[width - 1]
         if width > 2 and self.separator != SPACES and (last.hasnans or _has_empty(last)):
             found = short_row_notes(self.text(), self.first_line, self.separator, width)
             self.notes.extend(note for note in found if note not in self.notes)

@@ -77,7 +77,14 @@ def test_rows_without_times_match_only_their_like(write, other):
         read_table([write("1.5\n2.5\n", "a.csv"), write(other, "b.csv")])
 
 
-@pytest.mark.parametrize("option", [{"calendar": "all"}, {"max_gap": -1}, {"decimal": ";"}])
-def test_bad_option_is_named(read, option):
-    with pytest.raises(InputError, match=f"^{next(iter(option))}(=.* is unknown; choose| must be)"):
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ({"calendar": "all"}, "^calendar='all' is unknown; choose"),
+        ({"max_gap": -1}, "^max_gap must be"),
+        ({"decimal": ";"}, "^decimal=';' is unknown; choose"),
+    ],
+)
+def test_bad_option_is_named(read, option, message):
+    with pytest.raises(InputError, match=message):
         read(panel_text(a="xx"), **option)
