@@ -1,3 +1,4 @@
+import datetime
 import json
 import threading
 import uuid
@@ -297,6 +298,7 @@ def test_any_result_can_be_saved(tmp_path):
 
 DAYS = pd.date_range("2024-03-30", periods=3)  # summer time begins in Berlin
 IN_BERLIN = DAYS.tz_localize("Europe/Berlin")
+UNLISTED_ZONE = datetime.timezone(datetime.timedelta(hours=3), "Desk time")
 
 
 @pytest.mark.parametrize(
@@ -304,7 +306,7 @@ IN_BERLIN = DAYS.tz_localize("Europe/Berlin")
     [
         (IN_BERLIN, IN_BERLIN),
         (DAYS.tz_localize("-05:00"), DAYS.tz_localize("-05:00")),
-        (DAYS.tz_localize("dateutil/Europe/Berlin"), IN_BERLIN.tz_convert("UTC")),
+        (IN_BERLIN.tz_convert(UNLISTED_ZONE), IN_BERLIN.tz_convert("UTC")),
         (DAYS.to_period("D"), DAYS),
         (DAYS.date, DAYS),
         (pd.CategoricalIndex(list("bca")), list("bca")),
