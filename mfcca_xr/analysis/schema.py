@@ -137,7 +137,7 @@ def select_down_to(data: Labelled, dims: Collection[Hashable], caller: str) -> L
     """Drop other dimensions of length one, and ask the user to select along any that remain."""
     others = [dim for dim in data.dims if dim not in dims]
     if left_over := [dim for dim in others if data.sizes[dim] > 1]:
-        example = ", ".join(f"{dim}={_literal(data.get_index(dim)[0])}" for dim in left_over)
+        example = ", ".join(f"{dim}={_first_label(data.get_index(dim))}" for dim in left_over)
         raise InputError(
             f"{caller} cannot use more than one {' or '.join(map(str, left_over))}; "
             f"select one first, for instance with .sel({example})."
@@ -145,6 +145,7 @@ def select_down_to(data: Labelled, dims: Collection[Hashable], caller: str) -> L
     return data.isel(dict.fromkeys(others, 0))
 
 
-def _literal(label: Any) -> str:
-    """A label as it is written in `.sel`."""
-    return str(label) if isinstance(label, int | float | np.number) else repr(format_label(label))
+def _first_label(index: pd.Index) -> str:
+    """The first label as it is written in `.sel`."""
+    (label,) = index[:1].tolist()
+    return repr(label if isinstance(label, int | float | tuple) else format_label(label))

@@ -1,4 +1,6 @@
+import ast
 import io
+import re
 
 import matplotlib
 import numpy as np
@@ -83,6 +85,24 @@ def test_a_dimension_left_over_is_named(sweep, pairs, ax):
         plot.fluctuations(pairs, ax=ax)
     with pytest.raises(mx.InputError, match="more than one q"):
         plot.against(sweep.lambda_q, "m0", ax=ax)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [True, False],
+        np.float32([0.1, 0.2]),
+        ["a", "b"],
+        pd.to_timedelta([1, 2], "D"),
+        pd.MultiIndex.from_tuples([(1, "a"), (2, "b")]),
+    ],
+)
+def test_the_suggested_selection_works(labels, ax):
+    values = xr.DataArray(pd.DataFrame([[1.0, 2], [3, 4]], index=labels), dims=("k", "lag"))
+    with pytest.raises(mx.InputError, match="more than one k") as error:
+        plot.against(values, "lag", ax=ax)
+    label = ast.literal_eval(re.search(r"\.sel\(k=(.*)\)", str(error.value))[1])
+    assert values.sel(k=label).values.tolist() == [1, 2]
 
 
 def test_only_what_is_drawn_is_loaded(ax):
