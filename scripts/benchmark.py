@@ -17,7 +17,8 @@ from MFDFA import MFDFA
 from threadpoolctl import threadpool_limits
 
 import mfcca_xr as mx
-from mfcca_xr.kernel import engine, jit, lines
+from mfcca_xr.kernel import engine, lines
+from mfcca_xr.kernel.simd import jit
 
 Q = np.arange(-20, 21) / 5
 NONZERO = Q != 0

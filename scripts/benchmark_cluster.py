@@ -12,10 +12,10 @@ from pathlib import Path
 
 import psutil
 
-from mfcca_xr.cli.study import DEFAULT_STUDY, load_study
-from mfcca_xr.io import execution, layout
-from mfcca_xr.io.blocks import Plan, Target
-from mfcca_xr.io.location import Location
+from mfcca_xr.store import execution, layout
+from mfcca_xr.store.blocks import Plan, Target
+from mfcca_xr.store.location import Location
+from mfcca_xr.study.files import DEFAULT_STUDY, load_study
 
 COMMAND = [sys.executable, "-m", "mfcca_xr", "sweep"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mfcca_xr.io.tables import read_table
+from mfcca_xr.readers import read_table
 
 LAYOUTS = {
     "bars": ["Open", "High", "Low", "Close", "Volume"],

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..core.arguments import number
+from ..core.graphs import rechunked
+from ..core.labels import labels_of
+from ..core.schema import describe, require
 from ..errors import InputError
 from ..kernel import formulas
-from .arguments import number
-from .graphs import rechunked
-from .schema import describe, labels_of, require
 
 
 def moment(result: xr.Dataset) -> xr.DataArray:

@@ -7,15 +7,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ..core.arguments import checked_lags, checked_options
+from ..core.graphs import outer_product
+from ..core.labels import pair_labels, text
+from ..core.schema import describe
+from ..core.series import SeriesLike, as_pair, refuse_infinity
 from ..errors import InputError
 from ..kernel import engine, formulas
+from ..kernel.arrays import Floats, Integers
 from ..kernel.engine import Options
-from ..kernel.simd import Floats, Integers
-from .arguments import checked_lags, checked_options
-from .graphs import outer_product
 from .pairing import overlap
-from .schema import describe, pair_labels, text
-from .series import SeriesLike, as_pair, refuse_infinity
 
 
 def box_covariance(

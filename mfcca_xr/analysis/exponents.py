@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..core.arguments import count, number, numbers
+from ..core.graphs import rechunked
+from ..core.labels import labels_of
+from ..core.schema import describe, require
 from ..errors import InputError
 from ..kernel import lines
-from ..kernel.simd import Floats
+from ..kernel.arrays import Floats
 from ..kernel.verdict import FEWEST_FITTED, Reason, Rule
-from .arguments import count, number, numbers
-from .graphs import rechunked
-from .schema import describe, labels_of, require
 
 _BY_Q = ("lambda_q", "is_scaling", "reason", "slope", "sign", "h_x", "h_y", "h_xy", "ln_Ar")
 _VARIABLES = (*_BY_Q, "stderr", "r2", "s_min", "s_max")

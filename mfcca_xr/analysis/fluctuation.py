@@ -10,15 +10,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from ..core.arguments import checked_options
+from ..core.graphs import outer_product
+from ..core.labels import labels_of, pair_labels, text
+from ..core.schema import RESULT_DIMS
+from ..core.series import SeriesLike, as_pair, as_series, is_lazy, refuse_infinity, without_time
 from ..kernel import engine
+from ..kernel.arrays import Integers
 from ..kernel.engine import Options
 from ..kernel.moments import Joint, Marginal
-from ..kernel.simd import Integers
 from . import pairing
-from .arguments import checked_options
-from .graphs import outer_product
-from .schema import RESULT_DIMS, labels_of, pair_labels, text
-from .series import SeriesLike, as_pair, as_series, is_lazy, refuse_infinity, without_time
 
 _BATCH_SAMPLES = 2**19  # of series analysed together: what stays in cache from scale to scale
 

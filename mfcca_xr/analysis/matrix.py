@@ -1,4 +1,4 @@
-"""From a value per pair to a square matrix, and from a matrix of rho to its spanning tree."""
+"""From a value per pair to a square matrix."""
 
 from typing import Any
 
@@ -7,10 +7,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..core.graphs import rechunked
+from ..core.labels import text
+from ..core.schema import is_rho
 from ..errors import InputError
-from ..kernel.simd import Floats, Integers
-from .graphs import rechunked
-from .schema import is_rho, select_down_to, text
+from ..kernel.arrays import Floats, Integers
 
 # These belong to one side of a pair, so the swapped pair's value is not among them.
 _ONE_SIDED = frozenset({"Fxx", "Fyy", "h_x", "h_y"})
@@ -90,51 +91,3 @@ def _square(
             square[..., range(count), range(count), k] = diagonal
         square[..., x, y, k] = values[..., k]
     return square
-
-
-def as_square(matrix: xr.DataArray | pd.DataFrame, caller: str) -> tuple[Floats, NDArray[Any]]:
-    """The values of one matrix, and the names along both of its sides."""
-    if isinstance(matrix, xr.DataArray):
-        if "pair" in matrix.dims:
-            matrix = to_matrix(matrix)
-        sides = ("series_x", "series_y")
-        if set(sides) <= set(matrix.dims):
-            matrix = select_down_to(matrix, sides, caller).transpose(*sides)
-        if matrix.ndim == 2:
-            rows, columns = map(matrix.get_index, matrix.dims)
-            matrix = pd.DataFrame(matrix.values, rows, columns)
-    if not isinstance(matrix, pd.DataFrame) or set(matrix.index) != set(matrix.columns):
-        raise InputError(
-            f"{caller} needs a square matrix with the same labels on both sides, such as "
-            "to_matrix(rho(result).sel(lag=0, q=2, s=16))."
-        )
-    return matrix[matrix.index].to_numpy(dtype=np.float64), text(matrix.index)
-
-
-def spanning_tree(matrix: xr.DataArray | pd.DataFrame) -> pd.DataFrame:
-    """The minimum spanning tree of a matrix of rho, under the distance ``sqrt(2 * (1 - rho))``.
-
-    Returns
-    -------
-    DataFrame
-        The edges, shortest first: ``series_x``, ``series_y`` and ``distance``. A NaN pair is never
-        an edge, so a series with nothing but NaN is left out, and groups with nothing but NaN
-        between them are separate trees.
-
-    References
-    ----------
-    Kwapień, Oświęcimka, Forczek and Drożdż, Phys. Rev. E 95, 052313 (2017).
-    """
-    from scipy.sparse.csgraph import minimum_spanning_tree  # slow to import
-
-    rho, names = as_square(matrix, "spanning_tree")
-    if (beyond := rho[abs(rho) > 1 + 1e-9]).size:
-        raise InputError(f"matrix holds {beyond[0]:g}, which is no correlation; pass one of rho.")
-    if (abs(rho - rho.T) > 1e-9).any():
-        raise InputError("matrix is not symmetric, so it gives no distance; select lag=0.")
-    distance = np.sqrt(2 * (1 - np.fmax(rho, rho.T).clip(max=1)))
-    # SciPy reads a weight of zero as no edge. Adding 1 to all of them leaves the tree as it is.
-    tree = minimum_spanning_tree(np.triu(np.nan_to_num(distance + 1), 1))
-    x, y = np.sort(tree.nonzero(), axis=0)
-    edges = pd.DataFrame({"series_x": names[x], "series_y": names[y], "distance": distance[x, y]})
-    return edges.sort_values("distance", kind="stable", ignore_index=True)

@@ -8,13 +8,12 @@ import psutil
 import xarray as xr
 from dask.utils import format_bytes
 
+from ..core.schema import describe
 from ..errors import InputError
 from ..kernel import engine
+from ..kernel.arrays import Integers, Rows
 from ..kernel.engine import Options
 from ..kernel.moments import Joint
-from ..kernel.simd import Integers
-from ..kernel.staging import Rows
-from .schema import describe
 
 LAGS_PER_CHUNK = 4
 

@@ -16,15 +16,17 @@ from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 from numpy.typing import ArrayLike, NDArray
 
+from ..core import graphs
+from ..core.arguments import checked_options
+from ..core.labels import labels_of, pair_labels, text
+from ..core.schema import RESULT_DIMS
+from ..core.series import as_series, is_lazy, refuse_infinity, without_time
 from ..errors import InputError, suggestion
 from ..kernel import engine
+from ..kernel.arrays import Integers
 from ..kernel.engine import Options
 from ..kernel.moments import Joint
-from ..kernel.simd import Integers
-from . import graphs, pairing, tiles
-from .arguments import checked_options
-from .schema import RESULT_DIMS, labels_of, pair_labels, text
-from .series import as_series, is_lazy, refuse_infinity, without_time
+from . import pairing, tiles
 
 _CHUNK_SAMPLES = 2**23  # a larger chunk of the panel is split, so that a task need not hold it all
 _TASK_PAIRS = 2048  # over all the panels that one task takes together

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernel.simd import Integers
+from ..kernel.arrays import Integers
 
 BAND = 64  # fixes the order of pairs in every stored result, so it must never change
 

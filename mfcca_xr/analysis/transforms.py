@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from ..core.labels import format_label
+from ..core.series import has_unordered_dates
 from ..errors import InputError
-from .schema import format_label
-from .series import has_unordered_dates
 
 
 @overload

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from .. import __version__
+from ..core.progress import say
 from ..errors import InputError
-from ..io.progress import say
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -67,8 +67,8 @@ def sweep(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a parameter study. If it was stopped, the same command resumes it."""
+    from ..study.files import DEFAULT_STUDY, load_study
     from . import jobs
-    from .study import DEFAULT_STUDY, load_study
 
     study = study or DEFAULT_STUDY
     jobs.run(load_study(study), output or f"{study.stem}.zarr", workers, scheduler, overwrite)
@@ -118,16 +118,17 @@ def analyze(
     """Analyse all pairs of the series in some files. If it was stopped, it resumes."""
     from dataclasses import fields
 
+    from ..study.inputs import InputOptions
+    from ..study.panels import analyse_panel, read_files
+    from ..study.settings import Settings
     from . import jobs
-    from .inputs import InputOptions
-    from .settings import Settings
 
     def flags_of(kind: Any) -> Any:
         return kind(**{field.name: context.params[field.name] for field in fields(kind)})
 
     settings = flags_of(Settings)
     settings.keywords()  # a mistyped flag need not wait for a large file to be read
-    result = jobs.analyse_panel(jobs.read_files(files, flags_of(InputOptions)), settings)
+    result = analyse_panel(read_files(files, flags_of(InputOptions)), settings)
     jobs.run(result, output, workers, scheduler, overwrite)
 
 
@@ -147,11 +148,12 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Write the exponents, or chosen variables, as a tidy table."""
-    from ..analysis.summary import FITTED_NOW, with_fit
-    from ..io.export import export_table
-    from ..io.progress import say
-    from ..io.store import open_result
-    from .settings import chosen
+    from ..analysis.contents import with_fit
+    from ..core.progress import say
+    from ..report.export import export_table
+    from ..report.summary import FITTED_NOW
+    from ..store.saving import open_result
+    from ..study.settings import chosen
 
     stored = open_result(store)
     if (result := with_fit(stored)) is not stored:
@@ -168,10 +170,10 @@ def report(
     overwrite: Overwrite = False,
 ) -> None:
     """Write one HTML page with the figures, the verdicts and the parameters."""
-    from ..io.export import new_file
-    from ..io.progress import say
-    from ..io.store import open_result
-    from ..plot.report import report_page
+    from ..core.progress import say
+    from ..report.export import new_file
+    from ..report.page import report_page
+    from ..store.saving import open_result
 
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is an HTML page; end the name {output} in .html.")

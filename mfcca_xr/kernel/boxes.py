@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import long_boxes, short_boxes
-from .jit import inlined, subroutine
-from .memory import padded, scratch
-from .products import PATCH_LEFT, Pairs, multiply_long, multiply_short
-from .simd import LANES, WIDE, Floats, Integers, full, load, prefetch, store, where
-from .staging import Staged
-from .trends import FUSED_ORDER, SHORT, fill_basis, settle_doubts
+from .arrays import Floats, Integers
+from .detrend import long_boxes, short_boxes
+from .detrend.products import PATCH_LEFT, Pairs, multiply_long, multiply_short
+from .detrend.staging import Staged
+from .detrend.trends import FUSED_ORDER, SHORT, fill_basis, settle_doubts
+from .simd.jit import inlined, subroutine
+from .simd.memory import padded, scratch
+from .simd.vectors import LANES, WIDE, full, load, prefetch, store, where
 
 # Prices on a coarse tick can make two residuals exactly orthogonal. What is left of their product,
 # relative to their sizes, is round-off of random sign that q < 0 would blow up.

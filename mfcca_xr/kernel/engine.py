@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import boxes, moments
+from .arrays import Floats, Integers, Rows
 from .boxes import Buffers, Scale
-from .jit import compiled
+from .detrend.products import Pairs, group_pairs
+from .detrend.staging import Staged, prepare, stage
 from .moments import Joint, Marginal, Work
-from .products import Pairs, group_pairs
-from .simd import Floats, Integers
-from .staging import Rows, Staged, prepare, stage
+from .simd.jit import compiled
 
 METHODS = ("signed", "modulus", "modulus-pointwise")
 BOX_LAYOUTS = ("forward", "both")

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .simd import Floats
+from .arrays import Floats
 
 
 @np.errstate(all="ignore")

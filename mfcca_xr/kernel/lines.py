@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import verdict
-from .elementary import TINY, log
-from .jit import compiled, inlined, subroutine
-from .memory import scratch
-from .simd import LANES, Floats, Integers, copysign, fma, full, load, store, where
+from .arrays import Floats, Integers
+from .simd.elementary import TINY, log
+from .simd.jit import compiled, inlined, subroutine
+from .simd.memory import scratch
+from .simd.vectors import LANES, copysign, fma, full, load, store, where
 from .verdict import BOXES, EVIDENCE, FEWEST_FITTED, LOG_F, LOG_S, NOISE, SIGN, Reason, Rule, Z
 
 

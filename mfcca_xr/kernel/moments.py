@@ -5,16 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .arrays import Floats, Integers
 from .boxes import Buffers
-from .elementary import EXP_LIMIT, TINY, exp, log
-from .jit import inlined, subroutine
-from .memory import padded, scratch
-from .products import Pairs
-from .simd import (
+from .detrend.products import Pairs
+from .simd.elementary import EXP_LIMIT, TINY, exp, log
+from .simd.jit import inlined, subroutine
+from .simd.memory import padded, scratch
+from .simd.vectors import (
     LANES,
     WIDE,
-    Floats,
-    Integers,
     Vector,
     copysign,
     fma,

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import inlined
-from .simd import Floats, Integers
+from .arrays import Floats, Integers
+from .simd.jit import inlined
 
 
 class Reason(enum.IntEnum):

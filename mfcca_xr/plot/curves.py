@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..analysis import derived
-from ..analysis.schema import require, select_down_to
-from ..analysis.summary import with_fit
+from ..analysis.contents import with_fit
+from ..core.labels import select_down_to
+from ..core.schema import require
 from ..errors import InputError, suggestion
 from .style import COLOURS, MARKERS, axes, finish, plain, symbol, value_label
 

@@ -9,11 +9,12 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from ..analysis.arguments import choice, labels
-from ..analysis.schema import require, select_down_to
-from ..analysis.summary import has_verdict, with_fit
+from ..analysis.contents import has_verdict, with_fit
+from ..core.arguments import choice, labels
+from ..core.labels import select_down_to
+from ..core.schema import require
 from ..errors import InputError
-from ..kernel.simd import Floats
+from ..kernel.arrays import Floats
 from .style import axes, finish, symbol
 
 # Viridis without its palest end, which is lost on white paper.

@@ -9,10 +9,11 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from ..analysis.derived import rho
-from ..analysis.matrix import as_square
-from ..analysis.schema import require, select_down_to
+from ..core.labels import select_down_to
+from ..core.schema import require
 from ..errors import InputError
-from ..kernel.simd import Floats, Integers
+from ..kernel.arrays import Floats, Integers
+from ..market.trees import as_square
 from .style import MISSING, axes, finish, plain, symbol
 
 _DIVERGING = colormaps["RdBu_r"].with_extremes(bad=MISSING)

@@ -11,8 +11,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
-from ..analysis.matrix import spanning_tree
-from ..kernel.simd import Floats, Integers
+from ..kernel.arrays import Floats, Integers
+from ..market.trees import spanning_tree
 from .style import COLOURS, MARKERS, MISSING, axes, plain
 
 _ROUNDS = 200

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..analysis.schema import format_label
+from ..core.labels import format_label
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. Markers vary
 # with them, so that nothing rests on colour alone.

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..analysis.arguments import choice, count, labels, number
-from ..analysis.graphs import outer_product
+from ..core.arguments import choice, count, labels, number
+from ..core.graphs import outer_product
+from ..core.seeds import Stream, generator
 from ..errors import InputError
-from ..kernel import draws
-from ..kernel.draws import Stream
-from ..kernel.simd import Floats, Integers
+from ..kernel.arrays import Floats, Integers
+from . import draws
 
 # A task makes enough series to outweigh its own overhead, and few enough for a small worker.
 _CHUNK_SAMPLES = 2**23
@@ -166,12 +166,12 @@ def _msm_block(
     tables = [(m**high * (2 - m) ** (k - high)) ** power for m in m0.flat]
     series = np.empty((m0.size, realizations.size, n))
     for column, realization in enumerate(realizations.flat):
-        states = draws.msm_high_counts(draws.generator(seed, Stream.MSM, realization), n, renewal)
+        states = draws.msm_high_counts(generator(seed, Stream.MSM, realization), n, renewal)
         index = states.astype(np.intp)
         for row, table in enumerate(tables):
             table.take(index, out=series[row, column], mode="clip")
         if sign is not None:
-            rng = draws.generator(sign_seed, Stream.MSM_SIGN, realization)
+            rng = generator(sign_seed, Stream.MSM_SIGN, realization)
             is_gaussian = sign == "gaussian"
             series[:, column] *= (
                 rng.standard_normal(n)
@@ -188,7 +188,7 @@ def _arfima_block(H: Floats, realizations: Integers, *, n: int, seed: int) -> Fl
     filters = [draws.arfima_filter(h - 0.5, half) for h in H.flat]
     series = np.empty((H.size, realizations.size, n))
     for column, realization in enumerate(realizations.flat):
-        noise = draws.white_spectrum(draws.generator(seed, Stream.ARFIMA, realization), half)
+        noise = draws.white_spectrum(generator(seed, Stream.ARFIMA, realization), half)
         for row, response in enumerate(filters):
             series[row, column] = fft.irfft(noise * response, overwrite_x=True)[:n]
     return series

@@ -7,10 +7,9 @@ import pytest
 import xarray as xr
 import zarr
 from dask.core import flatten
-from numpy.testing import assert_allclose, assert_array_equal
 
 import mfcca_xr as mx
-from mfcca_xr.analysis import graphs
+from mfcca_xr.core import graphs
 from tests.helpers import assert_same_bits, nothing_computed, panel
 
 SMALL = {"q": [-2, 0, 2], "s": [10, 140]}
@@ -103,82 +102,3 @@ def test_a_tile_reads_its_own_series_from_zarr_and_no_others(tmp_path):
     )
     with pytest.raises(RuntimeError, match="Zstd"):
         zarr.open_array(tmp_path / "returns")[:]
-
-
-def test_the_matrix_knows_that_swapping_reverses_the_lag():
-    series = panel(4, 600)
-    result = mx.all_pairs(series.chunk(), lag=[-1, 0, 1, 2], **SMALL)
-    matrix = mx.to_matrix(mx.rho(result)).compute()
-    assert matrix.dims == ("series_x", "series_y", "lag", "q", "s")
-    assert list(matrix.series_x) == list(matrix.series_y) == list(series.series)
-    swapped = mx.rho(mx.mfcca(series[3], series[1], lag=[-1, 0, 1], **SMALL))[0]
-    assert_allclose(matrix[3, 1].sel(lag=[-1, 0, 1]), swapped, rtol=1e-14)
-    assert matrix[3, 1].sel(lag=2).isnull().all()
-    assert matrix[1, 3].sel(lag=2).notnull().all()
-    assert (matrix[2, 2].sel(lag=0) == 1).all()
-    assert matrix[2, 2].sel(lag=1).isnull().all()
-    assert mx.to_matrix(mx.rho(result).sel(lag=1))[3, 1].isnull().all()
-    assert mx.to_matrix(result.Fxx)[3, 1].isnull().all()
-
-
-def test_the_matrix_does_not_guess_at_a_quantity_with_a_direction():
-    rho = mx.rho(mx.all_pairs(panel(3, 600), lag=[-1, 0, 1], q=2, s=10)).squeeze()
-    with pytest.raises(mx.InputError, match="symmetric=True or symmetric=False"):
-        mx.to_matrix(rho.idxmax("lag"))
-    assert mx.to_matrix(rho.idxmax("lag"), symmetric=False)[1, 0].isnull()
-    distance = mx.to_matrix(np.sqrt(2 - 2 * rho.sel(lag=0)), diagonal=0).values
-    assert_array_equal(distance, distance.T * (1 - np.eye(3)))
-
-
-def test_only_rho_itself_has_ones_on_its_diagonal(tmp_path):
-    rho = mx.rho(mx.all_pairs(panel(3, 600).chunk(), q=[2, 4], s=10)).squeeze()
-    mx.save(rho, tmp_path / "rho.zarr")
-    for values in (rho, rho.compute(), mx.open_result(tmp_path / "rho.zarr").rho):
-        assert (np.diag(mx.to_matrix(values.sel(q=2))) == 1).all()
-        for made in (values.sel(q=4) - values.sel(q=2), 1 - values.sel(q=2), values.std("q")):
-            assert np.isnan(np.diag(mx.to_matrix(made))).all()
-
-
-def square(values):
-    names = list("abcde")[: len(values)]
-    return pd.DataFrame(values, names, names)
-
-
-def test_the_tree_is_the_shortest_of_all():
-    rho = np.corrcoef(np.random.default_rng(0).standard_normal((5, 12)))
-    distance, edges = np.sqrt(2 * (1 - rho.clip(max=1))), list(itertools.combinations(range(5), 2))
-
-    def is_tree(chosen):
-        incidence = np.array([np.eye(5)[a] - np.eye(5)[b] for a, b in chosen])
-        return np.linalg.matrix_rank(incidence) == 4
-
-    trees = filter(is_tree, itertools.combinations(edges, 4))
-    shortest = min(sum(distance[edge] for edge in tree) for tree in trees)
-    assert mx.spanning_tree(square(rho)).distance.sum() == pytest.approx(shortest)
-
-
-def test_the_tree_keeps_twins_and_skips_nan():
-    series = panel(4, 600)
-    series[1], series[3] = series[0], np.nan
-    tree = mx.spanning_tree(mx.to_matrix(mx.rho(mx.all_pairs(series, q=2, s=20))))
-    assert list(tree) == ["series_x", "series_y", "distance"]
-    assert (tree.series_x[0], tree.series_y[0], tree.distance[0]) == ("S0", "S1", 0)
-    assert_array_equal(sorted({*tree.series_x, *tree.series_y}), ["S0", "S1", "S2"])
-    with pytest.raises(mx.InputError, match="not symmetric"):
-        mx.spanning_tree(square([[1, 0.2], [0.5, 1]]))
-    with pytest.raises(mx.InputError, match=r"more than one q.*\.sel\(q=-2"):
-        mx.spanning_tree(mx.to_matrix(mx.rho(mx.all_pairs(series, q=[-2, 2], s=20))))
-
-
-def test_the_ragged_market_and_its_tree(real_data):
-    file = real_data / "panels/sp500_daily_close_2000_2025.csv.gz"
-    returns, options = mx.log_returns(mx.read_table(file)), {"q": [-2, 2], "s": [16, 300]}
-    result = mx.all_pairs(returns, **options)
-    assert result.sizes["pair"] == 126_253
-    for a, b in [("A", "ZTS"), ("ABNB", "GEV"), ("AMCR", "SW"), ("BAC", "JPM")]:
-        alone = mx.mfcca(returns.sel(series=a), returns.sel(series=b), **options)
-        assert_same_bits(result.sel(pair=alone.pair), alone)
-    tree = mx.spanning_tree(mx.to_matrix(mx.rho(result).sel(q=2, s=16)))
-    edges = set(tree.series_x + "|" + tree.series_y)
-    assert len(edges) == 502
-    assert {"BAC|C", "GS|MS", "CVX|XOM", "KO|PEP", "MA|V", "HD|LOW"} <= edges

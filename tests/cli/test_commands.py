@@ -84,7 +84,7 @@ def test_export_is_tidy_and_keeps_names_as_text(command, tmp_path, monkeypatch):
         [float(row["lambda_q"] or "nan") for row in rows], stored.lambda_q.values.ravel()
     )
 
-    monkeypatch.setattr("mfcca_xr.io.export._ROWS_AT_ONCE", 70)
+    monkeypatch.setattr("mfcca_xr.report.export._ROWS_AT_ONCE", 70)
     command("export", "a.zarr", "-o", "a.parquet", "--variables", "rho,n_boxes")
     table = pd.read_parquet("a.parquet")
     assert list(table) == ["pair", "series_x", "series_y", "lag", "q", "s", "rho", "n_boxes"]

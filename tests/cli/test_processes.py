@@ -16,7 +16,7 @@ import psutil
 import pytest
 
 import mfcca_xr as mx
-from mfcca_xr.cli.study import load_study
+from mfcca_xr.study.files import load_study
 from tests.helpers import COMMAND, assert_same_bits, wait_for
 
 BLOCKS = 16

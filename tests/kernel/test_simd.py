@@ -1,9 +1,9 @@
 import numba
 import numpy as np
 
-from mfcca_xr.kernel.elementary import exp, log
-from mfcca_xr.kernel.memory import scratch
-from mfcca_xr.kernel.simd import LANES, load, running_sum, store, total, totals, transposed
+from mfcca_xr.kernel.simd.elementary import exp, log
+from mfcca_xr.kernel.simd.memory import scratch
+from mfcca_xr.kernel.simd.vectors import LANES, load, running_sum, store, total, totals, transposed
 
 
 def elementwise(function, values):

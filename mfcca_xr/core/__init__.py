@@ -1,0 +1,1 @@
+"""What every layer shares: the schema of results, argument checks, series, and Dask tools."""

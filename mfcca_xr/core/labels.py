@@ -1,0 +1,62 @@
+"""Make, select and print the labels of a result."""
+
+from collections.abc import Collection, Hashable, Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..errors import InputError
+
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+
+
+def labels_of(data: xr.Dataset | xr.DataArray, *without: Hashable) -> xr.Dataset:
+    """The coordinates alone, for a new result to be assigned to, less those along some dimensions.
+
+    They are not copied: `xr.merge` warns of labels that are equal without being the same.
+    """
+    return data.coords.to_dataset().drop_dims(without, errors="ignore")
+
+
+def text(labels: Iterable[Hashable]) -> NDArray[np.object_]:
+    """Labels as Python strings, the one kind of text that Zarr stores without a warning."""
+    return np.array([str(label) for label in labels], dtype=object)
+
+
+def format_label(label: Any) -> str:
+    """A coordinate label for a message or a figure; midnight is shown as the bare date."""
+    if isinstance(label, np.datetime64):
+        label = pd.Timestamp(label)
+    elif isinstance(label, np.timedelta64):
+        label = pd.Timedelta(label)
+    return str(label).removesuffix(" 00:00:00")
+
+
+def pair_labels(series_x: NDArray[np.object_], series_y: NDArray[np.object_]) -> dict[str, Any]:
+    """The coordinates along `pair`, from the `text` of each side."""
+    return {
+        "pair": series_x + "|" + series_y,
+        "series_x": ("pair", series_x),
+        "series_y": ("pair", series_y),
+    }
+
+
+def select_down_to(data: Labelled, dims: Collection[Hashable], caller: str) -> Labelled:
+    """Drop other dimensions of length one, and ask the user to select along any that remain."""
+    others = [dim for dim in data.dims if dim not in dims]
+    if left_over := [dim for dim in others if data.sizes[dim] > 1]:
+        example = ", ".join(f"{dim}={_first_label(data.get_index(dim))}" for dim in left_over)
+        raise InputError(
+            f"{caller} cannot use more than one {' or '.join(map(str, left_over))}; "
+            f"select one first, for instance with .sel({example})."
+        )
+    return data.isel(dict.fromkeys(others, 0))
+
+
+def _first_label(index: pd.Index) -> str:
+    """The first label as it is written in `.sel`."""
+    (label,) = index[:1].tolist()
+    return repr(label if isinstance(label, int | float | tuple) else format_label(label))

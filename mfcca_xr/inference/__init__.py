@@ -1,0 +1,1 @@
+"""Surrogates, tests and intervals: how far a result can be trusted."""

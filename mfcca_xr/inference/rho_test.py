@@ -1,0 +1,78 @@
+"""`significance`: rho against its values for surrogates."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..analysis.derived import rho
+from ..analysis.fluctuation import mfcca
+from ..core.arguments import number
+from ..core.graphs import rechunked
+from ..core.schema import RESULT_DIMS, describe
+from ..core.series import SeriesLike, as_pair
+from ..errors import InputError
+from ..kernel import formulas
+from .surrogate import surrogates
+
+
+def significance(
+    x: SeriesLike,
+    y: SeriesLike,
+    *,
+    kind: str = "shift",
+    n: int = 199,
+    seed: int = 0,
+    level: float = 0.95,
+    dim: str = "time",
+    q: ArrayLike | None = None,
+    s: ArrayLike | None = None,
+    lag: ArrayLike = 0,
+    order: int = 2,
+    method: str = "signed",
+    boxes: str = "forward",
+) -> xr.Dataset:
+    """Test rho at each (q, s) against that of x with surrogates of y.
+
+    Parameters
+    ----------
+    kind, n, seed
+        As in `surrogates`. The least possible p-value is ``2 / (n + 1)``.
+    level
+        The share of the surrogates that the band holds: at most ``(n - 1) / (n + 1)``, and
+        recorded as that if there are too few surrogates for more.
+    x, y, dim, q, s, lag, order, method, boxes
+        As in `mfcca`.
+
+    Returns
+    -------
+    Dataset
+        ``rho``, its two-sided ``p_value``, and the band from ``rho_low`` to ``rho_high``, on
+        ``(..., pair, lag, q, s)``. Each cell is a test of its own, uncorrected for the others.
+    """
+    if not 0 < (level := number("level", level)) < 1:
+        raise InputError(f"level={level:g} is no share; give one between 0 and 1, such as 0.95.")
+    x, y = as_pair(x, y, dim, (*RESULT_DIMS, "surrogate"))
+    options: dict[str, Any] = dict(q=q, s=s, lag=lag, order=order, method=method, boxes=boxes)  # noqa: C408
+    drawn = surrogates(y, kind=kind, n=n, seed=seed, dim=dim)
+    result = mfcca(x, y, dim=dim, **options)
+    observed = rho(result)
+    null = rechunked(rho(mfcca(x, drawn, dim=dim, **options)).variable, {"surrogate": -1})
+    outputs = xr.apply_ufunc(
+        formulas.rank_test,
+        rechunked(observed.variable, {name: null.chunksizes[name] for name in observed.dims}),
+        null,
+        kwargs={"level": level},
+        input_core_dims=[[], ["surrogate"]],
+        output_core_dims=[[], [], []],
+        output_dtypes=[np.float64] * 3,
+        dask="parallelized",
+        keep_attrs=False,
+    )
+    names = ("p_value", "rho_low", "rho_high")
+    tested = xr.Dataset({"rho": observed, **dict(zip(names, outputs, strict=True))})
+    level = min(level, (n - 1) / (n + 1))
+    tested.variables["p_value"].attrs["level"] = level  # where a merge will keep it
+    describe(tested, **result.attrs, kind=kind, n_surrogates=int(n), seed=int(seed), level=level)
+    return tested if observed.chunks else tested.compute()

@@ -1,1 +1,0 @@
-"""Zarr stores, and reading the tables that users have."""

@@ -1,0 +1,11 @@
+"""The types of array that pass between the kernel and the layers above it."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Rows: TypeAlias = Sequence[NDArray[Any]]

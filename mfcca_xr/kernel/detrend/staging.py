@@ -1,0 +1,72 @@
+"""Copy series into the one form that is compiled for, with the sums that serve every scale."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Rows
+from ..simd.jit import subroutine
+from ..simd.memory import scratch
+from ..simd.vectors import LANES, full, largest, load, store, where
+from .trends import precision_of
+
+
+class Staged(NamedTuple):
+    """Series by row, with room to read past their end."""
+
+    values: Floats
+    # The sum of the LANES values, less `offsets`, that end at each time. Adding these advances a
+    # whole vector of the profile at once.
+    windows: Floats
+    # The running sum of every LANES-th window, from which a box's mean is guessed.
+    rough_sums: Floats
+    offsets: Floats
+    precisions: Floats  # how closely each row's values can be trusted; see `trends`
+    log_units: Floats  # ln of the factor that each row of `values` has been divided by
+
+
+def stage(series: Rows) -> Staged:
+    """Copy rows of any real type and stride, for `prepare` to finish."""
+    count, length = len(series), len(series[0])
+    both = scratch("staged", 2 * count, length + 2 * LANES)
+    values, windows = both[:count], both[count:]
+    for target, row in zip(values, series, strict=True):
+        target[:length] = row
+    values[:, length:] = np.nan
+    rough_sums = scratch("rough_sums", count, length // LANES + 3)
+    precisions = np.array([precision_of(row.dtype) for row in series])
+    return Staged(values, windows, rough_sums, np.empty(count), precisions, np.empty(count))
+
+
+@subroutine
+def prepare(staged: Staged, length: int) -> None:
+    """Bring each row to a size near 1, so that no product overflows, and fill in its sums."""
+    values, windows, rough_sums, offsets, _, log_units = staged
+    for row in range(len(values)):
+        top = depth = full(-np.inf)
+        for t in range(0, length, LANES):
+            x = load(values, row, t)
+            top, depth = where(x > top, x, top), where(0.0 - x > depth, 0.0 - x, depth)
+        high, low = largest(top), -largest(depth)
+        exponent = max(math.frexp(max(high, -low))[1], -1000)
+        factor = math.ldexp(1.0, -exponent)  # a power of two, so no digit changes
+        log_units[row] = exponent * math.log(2)
+        # Values within a factor of two subtract exactly, so a large mean costs no digits either.
+        is_narrow = high - low <= min(abs(high), abs(low))
+        offsets[row] = offset = low * factor if is_narrow else 0.0
+
+        for t in range(0, length, LANES):
+            store(values, row, t, load(values, row, t) * factor)
+        for t in range(0, length, LANES):
+            x0, x1 = load(values, row, t + 1) - offset, load(values, row, t + 2) - offset
+            x2, x3 = load(values, row, t + 3) - offset, load(values, row, t + 4) - offset
+            x4, x5 = load(values, row, t + 5) - offset, load(values, row, t + 6) - offset
+            x6, x7 = load(values, row, t + 7) - offset, load(values, row, t + 8) - offset
+            store(windows, row, t + LANES, ((x0 + x1) + (x2 + x3)) + ((x4 + x5) + (x6 + x7)))
+
+        rough_sums[row, 0] = so_far = 0.0
+        for k in range(1, rough_sums.shape[1]):
+            window = windows[row, k * LANES] if k * LANES < length else 0.0
+            so_far += window if window == window else 0.0
+            rough_sums[row, k] = so_far

@@ -1,0 +1,1 @@
+"""The vector machinery under the kernel. Nothing here knows of the method."""

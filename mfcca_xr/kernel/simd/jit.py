@@ -1,0 +1,51 @@
+"""The one place where numba's options are set.
+
+Kernels are serial and release the GIL, so Dask supplies the parallelism. There is no fastmath: it
+would remove the tests for NaN and let the order of a sum depend on the compiler.
+"""
+
+import contextlib
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they can do without the reference counts of numba's runtime, which
+# cost an atomic operation for every view of an array.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small helper into the compiled code that calls it."""
+    return cast(
+        Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **OPTIONS)
+    )
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a larger step that only other compiled code calls."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **OPTIONS))
+
+
+def compiled(function: Function) -> Function:
+    """Compile an entry point on its first call, and keep the machine code on disk if possible."""
+    # numba only watches the file that defines a cached function. Naming the cache after the whole
+    # folder keeps a changed helper from being answered with old code.
+    function.__qualname__ += f"_{_source_digest()}"
+    dispatcher = numba.njit(function, nogil=True, **OPTIONS)
+    if not os.environ.get("MFCCA_XR_NO_CACHE"):
+        with contextlib.suppress(RuntimeError):  # nowhere to write: compile in each process
+            dispatcher.enable_caching()
+    return cast(Function, dispatcher)
+
+
+@cache
+def _source_digest() -> str:
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

@@ -1,0 +1,1 @@
+"""Whole matrices of correlations, and what is computed from them."""

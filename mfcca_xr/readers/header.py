@@ -1,0 +1,165 @@
+"""Telling titles, column names and data apart in the first rows of a table."""
+
+import re
+from collections.abc import Callable, Sequence
+from itertools import zip_longest
+
+from ..errors import InputError
+from .cells import Kind, kind, usual_kind
+from .options import counted, require_shape
+from .table import NO_ROWS, Header
+from .vocabulary import KNOWN_NAMES, PERHAPS_TIME, TICKER, TIME, fold, tidy
+
+Row = list[str]
+
+
+def split_header(
+    rows: list[Row], locate: Callable[[int], str], separator: str | None = None
+) -> tuple[Header, int, list[list[str]]]:
+    """The header, the position of the first data row, and the columns from there down."""
+    require_shape(max(map(len, rows), default=0))
+    lengths = [len(row) for row in rows]
+    rows = [_trimmed(row) for row in rows]
+    filled = [row for row in rows if any(kind(cell) in ("number", "date") for cell in row)]
+    if not filled:
+        raise InputError(NO_ROWS)
+    # Titles can hold numbers too, so the lower half shows best what a data row looks like.
+    typical = _columns(filled[len(filled) // 2 :])
+    kinds = [usual_kind(column) for column in typical]
+    start = _first_data_row(rows, kinds)
+    above = [i for i in range(start) if rows[i]]
+    columns = _columns([row for row in rows[start:] if row])
+
+    header = Header()
+    candidates = [i for i in above if len(rows[i]) >= min(2, len(kinds))]
+    used = set()
+    if candidates:
+        chosen = max(candidates, key=lambda i: (_name_score(rows[i], len(kinds)), i))
+        # Empty cells at the end of the header are unnamed columns, if there is data below them.
+        names = rows[chosen] + [""] * (min(lengths[chosen], len(kinds)) - len(rows[chosen]))
+        names = _fit_names(names, columns[: len(kinds)], separator, locate(chosen))
+        ticker_row = _ticker_row(rows, [i for i in candidates if i != chosen], chosen)
+        used = {chosen, ticker_row}
+        # Under a header of several rows, pandas gives the time column's name a row of its own.
+        if len(rows[above[-1]]) == 1 and fold(rows[above[-1]][0]) in TIME:
+            names[0] = rows[above[-1]][0]
+            used.add(above[-1])
+        header = Header(names=names)
+        if ticker_row is not None:
+            tickers = ["", *rows[ticker_row][1:]]
+            tickers += [""] * (len(names) - len(tickers))
+            names = names + [""] * (len(tickers) - len(names))
+            header = Header(names=_spread(names), tickers=_spread(tickers))
+    if skipped := len(set(above) - used):
+        header.notes.append(
+            f"skipped {counted(skipped, 'row')} above the first data, in {locate(start)}"
+        )
+    width = len(header.names) or len(columns)
+    columns += [[""] * len(columns[0])] * (width - len(columns))
+    return header, start, columns[:width]
+
+
+def counts_rows(cells: Sequence[str]) -> bool:
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return len(cells) > 1 and any(
+        all(cell == str(number) for number, cell in enumerate(cells, first)) for first in (0, 1)
+    )
+
+
+def _trimmed(row: Row) -> Row:
+    cells = [tidy(cell) for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _columns(rows: list[Row]) -> list[list[str]]:
+    return [list(column) for column in zip_longest(*rows, fillvalue="")]
+
+
+def _spread(cells: Row) -> Row:
+    """A merged cell names every column up to the next name."""
+    spread = cells[:1]
+    for cell in cells[1:]:
+        spread.append(cell or spread[-1])
+    return spread
+
+
+def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
+    def under(row: Row, wanted: Kind) -> Row:
+        return [cell for cell, usual in zip(row, kinds, strict=False) if usual == wanted]
+
+    def is_clean(row: Row) -> bool:
+        if "date" in kinds:
+            return any(kind(cell) == "date" for cell in under(row, "date"))
+        numbers = under(row, "number")
+        return any(numbers) and all(kind(cell) in ("number", "missing") for cell in numbers)
+
+    def is_damaged(row: Row, topmost: bool) -> bool:
+        numbers = [cell for cell in under(row, "number") if kind(cell) == "number"]
+        # A spreadsheet shows, and may save, a date too wide for its column as ########.
+        if any(cell and not re.search(r"\d|^#+$", cell) for cell in under(row, "date")):
+            return False
+        # Series may be named by whole numbers, as German and Chinese stocks are.
+        return bool(numbers) and not (topmost and all(map(str.isdigit, numbers)))
+
+    filled = [i for i, row in enumerate(rows) if row]
+    clean = [n for n, i in enumerate(filled) if is_clean(rows[i])]
+    if not clean:
+        raise InputError("no column holds numbers; separate the cells by commas or tabs")
+    # A lone date or number above the column names belongs to the title.
+    first = next((n for n in clean if len(rows[filled[n]]) > 1), clean[0])
+    while first - 1 in clean:
+        first -= 1
+    # A flawed first row must be reported as data, not skipped as a title.
+    while first > 0 and is_damaged(rows[filled[first - 1]], topmost=first == 1):
+        first -= 1
+    if first == 0 and len(filled) > 1 and _has_default_names(rows[filled[0]], rows[filled[1]]):
+        first = 1
+    return filled[first]
+
+
+def _has_default_names(row: Row, below: Row) -> bool:
+    """pandas writes 0, 1, 2, ... above columns that have no names."""
+    if row[0] == "":
+        return row[1:] == [str(i) for i in range(len(row) - 1)] and below[0] == "0"
+    return row == [str(i) for i in range(len(row))] and not all(map(str.isdigit, below))
+
+
+def _name_score(row: Row, width: int) -> int:
+    """Column names are many, differ from each other, and include words that we know."""
+    names = [fold(cell) for cell in row[:width]]
+    # The first cell is often empty in a header, and a label in the rows of details around it.
+    return len(set(names[1:]) - {""}) + 2 * len(set(names) & KNOWN_NAMES - TICKER)
+
+
+def _fit_names(names: Row, columns: list[list[str]], separator: str | None, place: str) -> Row:
+    kinds = [usual_kind(column) for column in columns]
+    if len(names) == len(columns) - 1:
+        if kinds[:2] == ["date", "clock"] and separator == " ":
+            return [names[0], "", *names[1:]]
+        # R writes no name above its row labels.
+        numbered = all(map(str.isdigit, columns[0])) and counts_rows(
+            [str(int(cell) - int(columns[0][0])) for cell in columns[0]]
+        )
+        dated = kinds[0] == "date" and separator != ","
+        if (numbered or dated) and names[0] and fold(names[0]) not in PERHAPS_TIME:
+            return ["", *names]
+    unnamed_numbers = "number" in kinds[len(names) :]
+    if separator and (unnamed_numbers or (separator == " " and len(names) > len(columns))):
+        raise InputError(
+            f"{place} names {counted(len(names), 'column')}, but the rows below have "
+            f"{len(columns)}; name each column, put quotes around cells that contain "
+            f"{separator!r}, or start the line with # if it is a title"
+        )
+    return names + [""] * (len(columns) - len(names))
+
+
+def _ticker_row(rows: list[Row], others: list[int], names_row: int) -> int | None:
+    """The row that gives each column's instrument: labelled so, or telling equal names apart."""
+    for i in others:
+        if fold(rows[i][0]) in TICKER:
+            return i
+    fields = [fold(name) for name in rows[names_row][1:]]
+    repeats = len(set(fields)) < len(fields) and set(fields) <= KNOWN_NAMES | {""}
+    return next((i for i in others if abs(i - names_row) == 1), None) if repeats else None

@@ -1,0 +1,171 @@
+"""The public reader."""
+
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from .calendars import DEFAULT_CALENDAR, DEFAULT_MAX_GAP, align_calendars, check_calendar
+from .joining import join, no_common_dates, with_distinct_names
+from .options import ReadOptions, counted, listing
+from .series import Block, read_file
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+def read_table(
+    path_or_paths: Paths,
+    *,
+    column: str | Sequence[str] | None = None,
+    start: str | date | np.datetime64 | None = None,
+    end: str | date | np.datetime64 | None = None,
+    calendar: str = DEFAULT_CALENDAR,
+    max_gap: int = DEFAULT_MAX_GAP,
+    trades: bool = False,
+    time_column: str | None = None,
+    ticker_column: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> xr.DataArray:
+    """Read series from tables, and put them on one calendar.
+
+    Parameters
+    ----------
+    path_or_paths
+        Delimited text (also compressed), Parquet, xlsx, NetCDF or Zarr.
+    column
+        The column or columns to read. By default the adjusted close, else the close, else the
+        price, else every column of numbers. Unnamed columns are ``"column1"``, ``"column2"``, ...
+    start, end
+        The period to keep, both ends included; ``"2013-10-12"`` includes that whole day.
+    calendar
+        The dates to keep. ``"majority"``: those on which at least two series are listed and more
+        than half of the listed ones have a value. ``"common"``: those on which all have a value.
+        ``"union"``: those on which any has.
+    max_gap
+        The longest gap, in rows, over which the last value is carried. Longer gaps stay NaN. Use
+        0 if the values are returns, not prices.
+    trades
+        Read the trades of one instrument for `waiting_times`: equal times are kept, in order,
+        and no calendar applies.
+    time_column, ticker_column
+        The column of times, and the column that names each row's instrument, if they are not
+        found by themselves.
+    date_order
+        ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates such as 01/02/03.
+    decimal
+        ``"."`` or ``","``, for numbers such as 1,234.
+    encoding
+        The encoding of text that is not UTF-8 and has no byte-order mark.
+    sheet
+        The name of the sheet, in a workbook with several.
+
+    Returns
+    -------
+    DataArray of float64 on ``(series, time)``, oldest first. ``time`` holds datetimes without a
+    zone (UTC if the file states offsets), or row positions if there is no time column.
+    ``attrs["notes"]`` says what was done, and the other attributes count it.
+
+    Raises
+    ------
+    InputError
+        If a file is damaged or ambiguous. The message names the place and the option to set.
+    """
+    options = ReadOptions(
+        column=column,
+        time_column=time_column,
+        ticker_column=ticker_column,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        start=start,
+        end=end,
+        trades=trades,
+    )
+    if not trades:
+        return read_panel(path_or_paths, options, calendar, max_gap)
+    instruments, notes = read_trades(path_or_paths, options)
+    if len(instruments) > 1:
+        names = [str(prices["series"].item()) for prices in instruments]
+        raise InputError(
+            f"the trades of {listing(names)} share no time axis; read one instrument at a time, "
+            "from a file of its own"
+        )
+    return instruments[0].assign_attrs(notes=notes)
+
+
+def read_panel(paths: Paths, options: ReadOptions, calendar: str, max_gap: int) -> xr.DataArray:
+    """The series of all files on one calendar; ``attrs["series_files"]`` has each one's file."""
+    check_calendar(calendar, max_gap)
+    blocks, notes = _read_files(paths, options)
+    panel = join(blocks)
+    if panel["time"].dtype.kind == "M":
+        panel = align_calendars(panel, calendar, max_gap)
+    else:
+        panel = _keep_samples(panel)
+    notes += panel.attrs["notes"]
+
+    origins = np.array([block.path for block in blocks for _ in block.names], dtype=object)
+    present = ~np.isnan(panel.values)
+    filled = present.any(axis=1)
+    if emptied := set(origins) - set(origins[filled]):
+        raise no_common_dates(sorted(blocks, key=lambda block: block.path not in emptied))
+    if calendar != "union" and len(blocks) > 1 and present.sum(axis=0).max() < 2:
+        raise no_common_dates(blocks)
+    if (usable := present.sum(axis=1) >= 2).any():
+        filled = usable
+    if not filled.all():
+        names = panel["series"].values[~filled].tolist()
+        notes.append(f"Left out {listing(names)}, with fewer than two values on the dates kept.")
+        panel = panel.isel(series=filled)
+    return panel.assign_attrs(notes=notes, series_files=[path.name for path in origins[filled]])
+
+
+def read_trades(paths: Paths, options: ReadOptions) -> tuple[list[xr.DataArray], list[str]]:
+    """The prices of each instrument on its own times, and the notes of all files."""
+    blocks, notes = _read_files(paths, options)
+    instruments = []
+    for block in blocks:
+        if len(block.names) > 1:
+            raise InputError(f"{block.path}: trades have one price, got {listing(block.names)}")
+        prices = join([block]).assign_attrs(series_files=[block.path.name])
+        if block.local_dates is not None:
+            prices = prices.assign_coords(local_date=("time", block.local_dates))
+        instruments.append(prices)
+    return instruments, notes
+
+
+def _read_files(paths: Paths, options: ReadOptions) -> tuple[list[Block], list[str]]:
+    if isinstance(paths, str) or not isinstance(paths, Iterable):
+        paths = [paths]
+    blocks: list[Block] = []
+    notes: list[str] = []
+    for path in paths:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"expected the path of a file, got {type(path).__name__}")
+        file = Path(path)
+        with suppress(RuntimeError):  # no such user, so the tilde is part of the name
+            file = file.expanduser()
+        file_blocks, file_notes = read_file(file, options)
+        blocks += file_blocks
+        notes += file_notes
+    if not blocks:
+        raise InputError("no files were given; name at least one")
+    return with_distinct_names(blocks), notes
+
+
+def _keep_samples(panel: xr.DataArray) -> xr.DataArray:
+    """Without dates there is no calendar: dropping or filling a sample would distort a signal."""
+    filled = np.flatnonzero(~np.isnan(panel.values).all(axis=0))
+    panel = panel.isel(time=slice(filled[0], filled[-1] + 1))
+    missing = int(np.isnan(panel.values).sum())
+    notes = [f"Left {counted(missing, 'value')} missing."] if missing else []
+    return panel.assign_attrs(notes=notes, n_values_missing=missing)

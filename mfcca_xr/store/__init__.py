@@ -1,0 +1,1 @@
+"""Results in Zarr stores, written in blocks so that a stopped job resumes."""

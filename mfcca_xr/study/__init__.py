@@ -1,0 +1,1 @@
+"""A study file, or the same options from flags, becomes a lazy result."""
