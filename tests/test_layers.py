@@ -1,6 +1,7 @@
 """The layout of docs/architecture.md: what each folder may import."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -62,3 +63,22 @@ def test_imports_point_down(file):
             assert names[1] in ("simd", "arrays"), names
         elif file.parent.name == "detrend":
             assert names[1] in ("detrend", "simd", "arrays"), names
+
+
+# What Dask's reference pages describe. Anything else belongs in core/dask_internals.py.
+DOCUMENTED = re.compile(
+    r"dask(\.(array(\.\w+)?|compute|config(\.[gs]et)?|base\.is_dask_collection|threaded(\.get)?"
+    r"|highlevelgraph\.HighLevelGraph|task_spec\.(Task|TaskRef|DataNode)|tokenize\.tokenize"
+    r"|utils\.format_bytes))?"
+    r"|distributed\.(Client|KilledWorker|LocalCluster|as_completed|wait)"
+)
+
+
+@pytest.mark.parametrize("file", FILES, ids=lambda file: str(file.relative_to(PACKAGE)))
+def test_one_module_alone_uses_undocumented_names_of_dask(file):
+    tree = ast.parse(file.read_text(encoding="utf-8"))
+    names = {".".join(name) for name in imported(file)}
+    names |= {ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
+    of_dask = [name for name in names if name.split(".")[0] in ("dask", "distributed")]
+    undocumented = [name for name in of_dask if not DOCUMENTED.fullmatch(name)]
+    assert bool(undocumented) == (file.name == "dask_internals.py"), undocumented

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ..core.arguments import checked_options
-from ..core.graphs import outer_product
+from ..core.dask_internals import outer_product
 from ..core.labels import labels_of, pair_labels, text
 from ..core.schema import RESULT_DIMS
 from ..core.series import SeriesLike, as_pair, as_series, is_lazy, refuse_infinity, without_time

@@ -10,14 +10,14 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
-from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
-from dask.typing import Key
+from dask.tokenize import tokenize
 from numpy.typing import ArrayLike, NDArray
 
 from ..core import graphs
 from ..core.arguments import checked_options
+from ..core.dask_internals import Key, is_file_source
 from ..core.labels import labels_of, pair_labels, text
 from ..core.schema import RESULT_DIMS
 from ..core.series import as_series, is_lazy, refuse_infinity, without_time
@@ -227,7 +227,7 @@ def _private_reads(panel: da.Array) -> dict[Key, Task]:
     A chunk is needed from the first tile to the last, so sharing the reads would end with the whole
     panel in memory. They are shared all the same if making one chunk involves making others.
     """
-    if not any(map(graphs.is_file_source, panel.dask.layers)):
+    if not any(map(is_file_source, panel.dask.layers)):
         return {}
     graph = panel.dask.to_dict()
     members = {

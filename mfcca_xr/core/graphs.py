@@ -1,18 +1,16 @@
 """Small tools for Dask graphs."""
 
-import contextlib
 import uuid
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import dask
 import xarray as xr
-from dask.core import get, get_dependencies
 from dask.task_spec import Task, TaskRef
-from dask.typing import Key
 
-Graph: TypeAlias = Mapping[Key, Any]
+from . import dask_internals
+from .dask_internals import Graph, Key
+
 Chunkable = TypeVar("Chunkable", xr.Dataset, xr.DataArray, xr.Variable)
 
 
@@ -22,7 +20,7 @@ def ancestry(graph: Graph, keys: Iterable[Key]) -> dict[Key, set[Key]]:
     pending = list(keys)
     while pending:
         if (key := pending.pop()) not in found:
-            found[key] = set(get_dependencies(graph, key))
+            found[key] = dask_internals.dependencies(graph, key)
             pending.extend(found[key])
     return found
 
@@ -45,33 +43,20 @@ class _Subgraph:
 
     def __call__(self, *values: Any) -> Any:
         known = dict(zip(self.inputs, values, strict=True))
-        return get(dict(self.tasks), [self.output], cache=known)[0]
+        return dask_internals.evaluate(self.tasks, self.output, known)
 
 
 def fused_keys(task: Any) -> Iterator[Key]:
     """The keys that `fused` has hidden among a task's arguments."""
-    for argument in task.args if isinstance(task, Task) else ():
-        if isinstance(argument, Task) and isinstance(argument.func, _Subgraph):
-            yield from argument.func.tasks
+    for function in dask_internals.nested_functions(task):
+        if isinstance(function, _Subgraph):
+            yield from function.tasks
 
 
 def rechunked(data: Chunkable, chunks: Mapping[Any, Any]) -> Chunkable:
     """`data.chunk(chunks)`, with a graph that does not depend on whether a cluster is running."""
     with dask.config.set({"array.rechunk.method": "tasks"}):
         return data.chunk(chunks)
-
-
-@contextlib.contextmanager
-def outer_product() -> Iterator[None]:
-    """Dask warns when broadcasting multiplies the chunks, which is just what a sweep is for."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Increasing number of chunks")
-        yield
-
-
-def is_file_source(key: Key) -> bool:
-    """Whether this holds an array that is opened but not read, as xarray and Dask name those."""
-    return isinstance(key, str) and key.startswith("original-")
 
 
 def unique_name(prefix: str) -> str:

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 import xarray as xr
+from dask.base import is_dask_collection
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
@@ -41,7 +42,7 @@ def as_series(data: Any, argument: str, dim: str, *, batch_dim: str = "series") 
 
 def is_lazy(array: xr.DataArray) -> bool:
     """Whether the data is in Dask's hands."""
-    return hasattr(array.data, "dask")
+    return bool(is_dask_collection(array.data))
 
 
 def _labelled(data: Any, argument: str, dim: str, batch_dim: str) -> xr.DataArray:
@@ -62,7 +63,7 @@ def _labelled(data: Any, argument: str, dim: str, batch_dim: str) -> xr.DataArra
     if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "biuf":
         data = np.ma.filled(data.astype(float), np.nan)
     try:
-        values = data if hasattr(data, "__dask_graph__") else np.asarray(data)
+        values = data if is_dask_collection(data) else np.asarray(data)
     except ValueError:
         raise InputError(f"{argument} has rows of unequal length; pad them with NaN.") from None
     if values.ndim not in (1, 2):

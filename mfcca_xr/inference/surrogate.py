@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..core.arguments import choice, count
-from ..core.graphs import outer_product
+from ..core.dask_internals import outer_product
 from ..core.seeds import Stream, generator
 from ..core.series import SeriesLike, as_series, refuse_infinity, without_time
 from ..kernel.arrays import Floats, Integers

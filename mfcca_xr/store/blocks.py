@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 import zarr
-from dask.core import istask
 from dask.highlevelgraph import HighLevelGraph
-from dask.sizeof import sizeof
-from dask.task_spec import DataNode, Task, TaskRef
-from dask.typing import Key
+from dask.task_spec import Task, TaskRef
 from numpy.typing import NDArray
 
-from ..core import graphs
+from ..core import dask_internals, graphs
+from ..core.dask_internals import Key
 from ..errors import StoreError
 from .identity import joint_graph
 from .layout import block_grid, lazy_arrays
@@ -82,13 +80,12 @@ class Plan:
         self.variables, self.grid = lazy_arrays(result), block_grid(result)
         self.graph: HighLevelGraph = joint_graph(result)
         self.name = graphs.unique_name("block")
-        # A peer-to-peer rechunk is steered by the scheduler, which must see all of it as it is.
-        self.is_divisible = not any("p2p" in name for name in self.graph.layers)
+        self.is_divisible = not dask_internals.is_steered_by_scheduler(self.graph)
 
     def tasks(self, blocks: Sequence[int]) -> tuple[dict[Key, Any], list[Key]]:
         """A graph, and its keys that write these blocks."""
         writes = {(self.name, block): self._write_task(block) for block in blocks}
-        needed = set().union(*(task.dependencies for task in writes.values()))
+        needed = set().union(*map(dask_internals.inputs_of, writes.values()))
         graph: dict[Key, Any] = self.graph.cull(needed).to_dict()
         graph.update(writes)
         keys: list[Key] = list(writes)
@@ -135,9 +132,9 @@ def _fuse_blocks(graph: dict[Key, Any], writes: list[Key]) -> dict[Key, Any]:
 
 def _is_step(node: Any, key: Key, needs: set[Key]) -> bool:
     """Whether a node computes something, as opposed to holding data or standing for a future."""
-    return bool(istask(node)) or bool(needs - {key})
+    return dask_internals.is_task(node) or bool(needs - {key})
 
 
 def _is_small_data(node: Any) -> bool:
-    value = node.value if isinstance(node, DataNode) else node
-    return isinstance(value, np.ndarray) and sizeof(value) <= _SMALL_BYTES
+    value = dask_internals.held_data(node)
+    return isinstance(value, np.ndarray) and dask_internals.size_of(value) <= _SMALL_BYTES

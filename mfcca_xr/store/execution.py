@@ -4,14 +4,10 @@ Waves keep the graph, and so the client's memory and the time to the first block
 the size of the job.
 """
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-import dask.base
-import dask.system
-import dask.threaded
-
+from ..core import dask_internals
 from ..errors import StoreError
 from .blocks import Plan
 
@@ -24,27 +20,20 @@ def wave_size(threads: int) -> int:
     return max(32, 8 * threads)
 
 
-def current_scheduler() -> Callable[..., Any]:
-    """The function that `.compute()` would use."""
-    get: Callable[..., Any] = dask.base.get_scheduler() or dask.threaded.get
-    return get
-
-
 def run(
     plan: Plan, blocks: Sequence[int], get: Callable[..., Any], advance: Callable[[], None]
 ) -> None:
     """Write the blocks, calling `advance` as each one is finished."""
-    owner = getattr(get, "__self__", None)
-    if "distributed" in sys.modules and isinstance(owner, sys.modules["distributed"].Client):
-        _run_on_cluster(plan, blocks, owner, advance)
+    if (client := dask_internals.client_of(get)) is not None:
+        _run_on_cluster(plan, blocks, client, advance)
         return
 
-    def after_task(key: Any, *_: Any) -> None:
+    def after_task(key: Any) -> None:
         if isinstance(key, tuple) and key[0] == plan.name:
             advance()
 
-    for wave in _waves(plan, blocks, lambda: dask.system.CPU_COUNT):
-        get(*plan.tasks(wave), callbacks=[(None, None, None, after_task, None)])
+    for wave in _waves(plan, blocks, dask_internals.local_threads):
+        dask_internals.run_locally(get, *plan.tasks(wave), after_task)
 
 
 def _waves(
@@ -60,14 +49,14 @@ def _waves(
 def _run_on_cluster(
     plan: Plan, blocks: Sequence[int], client: "Client", advance: Callable[[], None]
 ) -> None:
-    from distributed import KilledWorker, as_completed
+    from distributed import KilledWorker
 
     # A worker that has just died is the scheduler's business, and no reason to give up.
     for answer in client.run(plan.target.confirm, on_error="return").values():
         if isinstance(answer, StoreError):
             raise answer
 
-    pending = as_completed(loop=client.loop)
+    pending = dask_internals.completion_queue(client)
 
     def wait_until(most_pending: int) -> None:
         while pending.count() > most_pending:
@@ -88,4 +77,4 @@ def _run_on_cluster(
             "the workers more and run the job again; it resumes."
         ) from error
     finally:
-        client.cancel(list(pending.futures))
+        client.cancel(dask_internals.waiting_in(pending))

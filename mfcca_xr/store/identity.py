@@ -14,7 +14,8 @@ import zarr
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task
 
-from ..core import graphs
+from ..core import dask_internals, graphs
+from ..core.dask_internals import is_file_source
 from .layout import lazy_arrays
 from .location import Location
 
@@ -75,14 +76,14 @@ def _hash(values: Any) -> str:
 
 def joint_graph(result: xr.Dataset) -> HighLevelGraph:
     """The one graph behind all of a result's variables."""
-    return HighLevelGraph.merge(*(v.data.dask for v in lazy_arrays(result).values()))
+    return dask_internals.merged(v.data.dask for v in lazy_arrays(result).values())
 
 
 def _hash_file_inputs(result: xr.Dataset, get: Callable[..., Any]) -> list[str]:
     """Hashes of the chunks that are read from files, since Dask names those by path alone."""
     graph = joint_graph(result)
     readers = {
-        name for name, needs in graph.dependencies.items() if any(map(graphs.is_file_source, needs))
+        name for name, needs in graph.dependencies.items() if any(map(is_file_source, needs))
     }
     if not readers:
         return []
@@ -102,7 +103,7 @@ def _hash_file_inputs(result: xr.Dataset, get: Callable[..., Any]) -> list[str]:
     for number, read in enumerate(reads):
         task = graphs.fused(tasks, graphs.steps_to(tasks, read), read)
         hashes[name, number] = Task((name, number), _hash, task)
-        sources |= {key: tasks[key] for key in task.dependencies}
+        sources |= {key: tasks[key] for key in dask_internals.inputs_of(task)}
     return list(get({**sources, **hashes}, list(hashes)))
 
 
@@ -120,7 +121,7 @@ def reads_from(result: xr.Dataset, location: Location) -> bool:
             return "zarr"
 
     for name, layer in joint_graph(result).layers.items():
-        if graphs.is_file_source(name):
+        if is_file_source(name):
             Finder(io.BytesIO()).dump(dict(layer))
     if location.is_local:
         roots = [Path(getattr(store, "root", getattr(store, "path", "/"))) for store in found]

@@ -9,13 +9,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import dask.base
 import dask.threaded
 import pandas as pd
 import xarray as xr
 import zarr
+from dask.base import is_dask_collection
 
 from .. import __version__
+from ..core.dask_internals import current_scheduler
 from ..core.progress import progress_bar, say
 from ..core.schema import LONG_NAMES, mark_rho
 from ..errors import StoreError
@@ -51,8 +52,8 @@ def save(
         Show a progress bar and notes on standard error.
     """
     location, result = Location.of(store), layout.storable(obj)
-    is_lazy = dask.base.is_dask_collection(obj)
-    get = execution.current_scheduler() if is_lazy else dask.threaded.get
+    is_lazy = is_dask_collection(obj)
+    get = current_scheduler() if is_lazy else dask.threaded.get
     with _explained(location):
         found = _header(location)
         job = identity.describe_job(result, get)

@@ -1,0 +1,133 @@
+"""Every use of a name or a habit that Dask does not document.
+
+No other module may rely on one. Each has a test in tests/core/test_dask_internals.py, so when a
+release of Dask changes it, the failing test names the function to mend here.
+"""
+
+import contextlib
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import dask.base
+import dask.callbacks
+import dask.core
+import dask.sizeof
+import dask.system
+import dask.threaded
+import dask.typing
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import DataNode, Task
+
+if TYPE_CHECKING:
+    from distributed import Client, as_completed
+
+Key: TypeAlias = dask.typing.Key
+Graph: TypeAlias = Mapping[Key, Any]
+Scheduler: TypeAlias = Callable[..., Any]
+
+
+def dependencies(graph: Graph, key: Key) -> set[Key]:
+    """The keys whose values this one needs."""
+    return set(dask.core.get_dependencies(graph, key))
+
+
+def inputs_of(task: Task) -> set[Key]:
+    """The keys that a task refers to."""
+    return set(task.dependencies)
+
+
+def is_task(node: Any) -> bool:
+    """Whether a node of a graph calls a function."""
+    return bool(dask.core.istask(node))
+
+
+def held_data(node: Any) -> Any:
+    """The value in a node that only holds data. Any other node is returned as it is."""
+    return node.value if isinstance(node, DataNode) else node
+
+
+def nested_functions(node: Any) -> Iterator[Any]:
+    """The functions of the tasks that stand among a task's arguments."""
+    for argument in node.args if isinstance(node, Task) else ():
+        if isinstance(argument, Task):
+            yield argument.func
+
+
+def size_of(value: Any) -> int:
+    """The bytes that Dask expects a value to take. A broadcast array counts only what it holds."""
+    return int(dask.sizeof.sizeof(value))
+
+
+def evaluate(graph: Graph, key: Key, known: Mapping[Key, Any]) -> Any:
+    """Compute a key in this thread, without a scheduler, given the values of some others."""
+    return dask.core.get(dict(graph), [key], cache=dict(known))[0]
+
+
+def merged(graphs: Iterable[HighLevelGraph]) -> HighLevelGraph:
+    """One graph with the layers of several."""
+    return HighLevelGraph.merge(*graphs)
+
+
+def is_file_source(key: Key) -> bool:
+    """Whether this holds an array that is opened but not read, as xarray and Dask name those."""
+    return isinstance(key, str) and key.startswith("original-")
+
+
+def is_steered_by_scheduler(graph: HighLevelGraph) -> bool:
+    """Whether there is a peer-to-peer rechunk, all of which the scheduler must see unchanged."""
+    return any("p2p" in name for name in graph.layers)
+
+
+@contextlib.contextmanager
+def outer_product() -> Iterator[None]:
+    """Silence Dask's warning that broadcasting multiplies the chunks, as a sweep means it to."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Increasing number of chunks")
+        yield
+
+
+def current_scheduler() -> Scheduler:
+    """The function that `.compute()` would use."""
+    get: Scheduler = dask.base.get_scheduler() or dask.threaded.get
+    return get
+
+
+def client_of(get: Scheduler) -> "Client | None":
+    """The client that a scheduler function belongs to, or None if it runs without a cluster."""
+    owner = getattr(get, "__self__", None)
+    # Looked up and not imported, since importing distributed takes most of a second.
+    is_client = "distributed" in sys.modules and isinstance(
+        owner, sys.modules["distributed"].Client
+    )
+    return owner if is_client else None
+
+
+def local_threads() -> int:
+    """How many threads Dask uses without a cluster."""
+    return int(dask.system.CPU_COUNT)
+
+
+def run_locally(
+    get: Scheduler, graph: Graph, keys: Sequence[Key], after_task: Callable[[Key], None]
+) -> Any:
+    """Compute keys without a cluster, and report each finished task.
+
+    The documented way to add a callback is global, so it would also hear other threads' jobs.
+    Passing one to the scheduler replaces the user's own, so those are passed along with it.
+    """
+    ours = (None, None, None, lambda key, *_: after_task(key), None)
+    return get(graph, list(keys), callbacks=[*dask.callbacks.Callback.active, ours])
+
+
+def completion_queue(client: "Client") -> "as_completed":
+    """An empty `as_completed` for this client's futures, even if it is not the default client."""
+    from distributed import as_completed
+
+    return as_completed(loop=client.loop)
+
+
+def waiting_in(queue: "as_completed") -> list[Any]:
+    """The futures in such a queue that have not finished."""
+    return list(queue.futures)
