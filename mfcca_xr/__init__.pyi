@@ -20,5 +20,6 @@ from .market.trees import spanning_tree as spanning_tree
 from .readers import read_table as read_table
 from .store.saving import open_result as open_result
 from .store.saving import save as save
+from .study.files import open_study as open_study
 
 __version__: str

@@ -15,7 +15,7 @@ import psutil
 from mfcca_xr.store import execution, layout
 from mfcca_xr.store.blocks import Plan, Target
 from mfcca_xr.store.location import Location
-from mfcca_xr.study.files import DEFAULT_STUDY, load_study
+from mfcca_xr.study.files import DEFAULT_STUDY, open_study
 
 COMMAND = [sys.executable, "-m", "mfcca_xr", "sweep"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -54,7 +54,7 @@ def second_worker(realizations, folder):
 
 
 def graph_size(study, folder):
-    result = layout.storable(load_study(study))
+    result = layout.storable(open_study(study))
     total = layout.block_count(result)
     wave = range(min(execution.wave_size(2), total))
     graph, _ = Plan(result, Target(Location.of(folder), "", "")).tasks(wave)

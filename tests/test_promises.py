@@ -1,6 +1,7 @@
 """What a release promises: its names, its signatures and its stores. Add to these; change none."""
 
 import inspect
+import re
 import shutil
 from pathlib import Path
 
@@ -31,8 +32,31 @@ def interface():
         yield " ".join(["mfcca-xr", name, *(flag for p in command.params for flag in p.opts)])
 
 
-def test_the_public_interface_is_as_released():
-    assert list(interface()) == (FIXTURES / "interface.txt").read_text().splitlines()
+def parts(line):
+    """A line's name, its arguments that can be given by position, and all the rest."""
+    if line.startswith("class "):
+        return line, [], set()
+    if line.startswith("mfcca-xr "):
+        _, name, *flags = line.split()
+        return name, [flag for flag in flags if flag[0] != "-"], set(flags)
+    name, arguments = line.split("(", 1)
+    positional, _, keywords = arguments.removesuffix(")").partition("*, ")
+    return name, positional.rstrip(", "), set(re.split(r", (?=[a-zA-Z_])", keywords)) - {""}
+
+
+def test_the_public_interface_keeps_all_that_was_released():
+    today = {name: rest for name, *rest in map(parts, interface())}
+    for name, positional, others in map(
+        parts, (FIXTURES / "interface.txt").read_text().splitlines()
+    ):
+        assert today[name][0] == positional, name
+        assert today[name][1] >= others, name
+        assert all("=" in new or new[0] == "-" for new in today[name][1] - others), name
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = (FIXTURES.parents[1] / "docs/python.md").read_text(encoding="utf-8")
+    assert [name for name in mx.__all__ if not re.search(rf"`{name}\b", manual)] == []
 
 
 def test_the_order_of_pairs_is_as_released():

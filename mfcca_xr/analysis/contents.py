@@ -24,7 +24,7 @@ def has_verdict(result: xr.Dataset) -> bool:
 def with_fit(result: xr.Dataset) -> xr.Dataset:
     """The result with its exponents, found by the default rule if it holds none and allows it."""
     can_fit = set(result) >= _FUNCTIONS or set(result) >= {"F", "n_boxes", "n_flat"}
-    if "is_scaling" in result or not can_fit or "s" not in result.dims:
+    if "is_scaling" in result.data_vars or not can_fit or "s" not in result.dims:
         return result
     return fit(result).assign(result.data_vars) if result.n_boxes.dtype.kind == "i" else result
 

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from ..core.arguments import number
 from ..core.graphs import rechunked
 from ..core.labels import labels_of
-from ..core.schema import describe, require
+from ..core.results import build, outputs, require
 from ..errors import InputError
 from ..kernel import formulas
 
@@ -34,14 +33,8 @@ def rho(result: xr.Dataset) -> xr.DataArray:
 def _elementwise(formula: Any, result: xr.Dataset, *needed: str) -> xr.DataArray:
     name: str = formula.__name__
     require(result, needed, name)
-    values = xr.apply_ufunc(
-        formula,
-        *(result.variables[key] for key in needed),
-        dask="parallelized",
-        output_dtypes=[np.float64],
-        keep_attrs=False,
-    )
-    return describe(labels_of(result).assign({name: values}))[name]
+    values = xr.apply_ufunc(formula, *(result.variables[key] for key in needed), **outputs(name))
+    return build(name, labels_of(result), [values])[name]
 
 
 def spectrum(exponent: xr.DataArray | xr.Dataset, *, tolerance: float = 0.01) -> xr.Dataset:
@@ -63,7 +56,7 @@ def spectrum(exponent: xr.DataArray | xr.Dataset, *, tolerance: float = 0.01) ->
         that flag is set the spectrum describes an artefact.
     """
     if isinstance(exponent, xr.Dataset):
-        name = "h" if "h" in exponent else "lambda_q"
+        name = "h" if "h" in exponent.data_vars else "lambda_q"
         require(exponent, [name, "is_scaling"], "spectrum")
         exponent = exponent[name].where(exponent.is_scaling)
     if not isinstance(exponent, xr.DataArray) or len(exponent.indexes.get("q", ())) < 2:
@@ -73,15 +66,11 @@ def spectrum(exponent: xr.DataArray | xr.Dataset, *, tolerance: float = 0.01) ->
         )
     if not exponent.indexes["q"].is_monotonic_increasing:
         exponent = exponent.sortby("q")
-    outputs = xr.apply_ufunc(
+    found = xr.apply_ufunc(
         formulas.spectrum,
         rechunked(exponent.variable, {"q": -1}) if exponent.chunks else exponent.variable,
         kwargs={"q": exponent.q.values, "tolerance": number("tolerance", tolerance)},
         input_core_dims=[["q"]],
-        output_core_dims=[["q"], ["q"], ["q"], [], []],
-        output_dtypes=[np.float64] * 4 + [np.bool_],
-        dask="parallelized",
-        keep_attrs=False,
+        **outputs("spectrum", ["q"]),
     )
-    names = ("tau", "alpha", "f", "width", "is_rising")
-    return describe(labels_of(exponent).assign(dict(zip(names, outputs, strict=True))))
+    return build("spectrum", labels_of(exponent), found)

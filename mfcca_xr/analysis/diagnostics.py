@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from ..core.arguments import checked_lags, checked_options
 from ..core.dask_internals import outer_product
 from ..core.labels import pair_labels, text
-from ..core.schema import describe
+from ..core.results import describe, outputs, refuse_taken_names
+from ..core.schema import RESULTS
 from ..core.series import SeriesLike, as_pair, refuse_infinity
 from ..errors import InputError
 from ..kernel import engine, formulas
@@ -48,10 +49,9 @@ def box_covariance(
         raise InputError(f"box_covariance takes one s and one lag, not s={s}, lag={lag}.")
     s, lag = options.scales[0], int(lags[0])
     starts = engine.box_starts(length - abs(lag), s, boxes) + overlap(length, lag)[0].start
-    names = ("fxy", "fxx", "fyy")
-    result = _per_pair(_boxes, x, y, names, "box", len(starts), lag=lag, options=options)
+    result = _per_pair(_boxes, x, y, "box_covariance", "box", len(starts), lag=lag, options=options)
     result = result.assign_coords(box=np.arange(len(starts)), start=("box", starts), lag=lag, s=s)
-    return describe(result, order=options.order, method=method, boxes=boxes)
+    return describe(result, "box_covariance", order=options.order, method=method, boxes=boxes)
 
 
 def cross_correlation(
@@ -65,36 +65,35 @@ def cross_correlation(
     x, y = as_pair(x, y, dim, ("pair", "lag"))
     lags = checked_lags(lag, x.sizes[dim], least_overlap=3)
     name = "cross_correlation"
-    result = _per_pair(_correlations, x, y, (name,), "lag", len(lags), lags=lags)
-    return describe(result.assign_coords(lag=lags))[name]
+    result = _per_pair(_correlations, x, y, name, "lag", len(lags), lags=lags)
+    return describe(result.assign_coords(lag=lags), name)[name]
 
 
 def _per_pair(
     function: Callable[..., Any],
     x: xr.DataArray,
     y: xr.DataArray,
-    names: tuple[str, ...],
+    kind: str,
     new_dim: str,
     size: int,
     **settings: Any,
 ) -> xr.Dataset:
     """Map a function of two series, whose results lie along one new dimension."""
+    names = RESULTS[kind]
+    refuse_taken_names(names, x, y)
     labels = text([x.name]), text([y.name])
     with outer_product():
-        outputs = xr.apply_ufunc(
+        found = xr.apply_ufunc(
             function,
             x,
             y,
             kwargs={"names": (str(x.name), str(y.name)), **settings},
             input_core_dims=[[x.dims[-1]]] * 2,
-            output_core_dims=[[new_dim]] * len(names),
-            output_dtypes=[np.float64] * len(names),
             vectorize=True,
-            dask="parallelized",
             dask_gufunc_kwargs={"output_sizes": {new_dim: size}, "allow_rechunk": True},
-            keep_attrs=False,
+            **outputs(kind, [new_dim]),
         )
-    variables = dict(zip(names, outputs if len(names) > 1 else [outputs], strict=True))
+    variables = dict(zip(names, found if len(names) > 1 else [found], strict=True))
     result = xr.Dataset(variables).expand_dims("pair", axis=-2)
     return result.assign_coords(pair_labels(*labels))
 

@@ -10,15 +10,14 @@ from numpy.typing import NDArray
 from ..core.arguments import count, number, numbers
 from ..core.graphs import rechunked
 from ..core.labels import labels_of
-from ..core.schema import describe, require
+from ..core.results import build, outputs, require
+from ..core.schema import RESULTS
 from ..errors import InputError
 from ..kernel import lines
 from ..kernel.arrays import Floats
-from ..kernel.verdict import FEWEST_FITTED, Reason, Rule
-
-_BY_Q = ("lambda_q", "is_scaling", "reason", "slope", "sign", "h_x", "h_y", "h_xy", "ln_Ar")
-_VARIABLES = (*_BY_Q, "stderr", "r2", "s_min", "s_max")
-_DTYPES = {"is_scaling": np.bool_, "reason": np.int8, "sign": np.int8}
+from ..kernel.engine import BOX_LAYOUTS
+from ..kernel.reasons import Reason
+from ..kernel.verdict import FEWEST_FITTED, Rule
 
 
 def fit(
@@ -64,7 +63,8 @@ def fit(
         ``h_x``, ``h_y``, ``h_xy``, ``ln_Ar``, ``stderr`` and ``r2``. Without q: ``s_min`` and
         ``s_max``. For one series, ``h`` stands for all the exponents and is never withheld.
     """
-    is_single = isinstance(result, xr.Dataset) and "F" in result
+    is_single = isinstance(result, xr.Dataset) and "F" in result.data_vars
+    kind = "fit of one series" if is_single else "fit"
     functions = ("F",) * 3 if is_single else ("Fxy", "Fxx", "Fyy")
     counts = ("n_boxes", "n_flat") if is_single else ("n_boxes", "n_flat", "sign_balance")
     require(result, dict.fromkeys((*functions, *counts, "q", "s")), "fit")
@@ -86,7 +86,7 @@ def fit(
     bounds = (0.0, math.inf) if s_range is None else _bounds(s_range)
 
     source = _whole_and_ascending(result[list({*functions, *counts})], functions)
-    outputs = xr.apply_ufunc(
+    found = xr.apply_ufunc(
         _fit_block,
         *(source.variables[name] for name in functions),
         box_copies(result),
@@ -97,23 +97,12 @@ def fit(
             "bounds": bounds,
             "rule": rule,
             "search": s_range is None,
+            "kind": kind,
         },
         input_core_dims=[["s", "q"]] * 3 + [[]] + [["s"]] * len(counts),
-        output_core_dims=[[] if name.startswith("s_") else ["q"] for name in _VARIABLES],
-        output_dtypes=[_DTYPES.get(name, np.float64) for name in _VARIABLES],
-        dask="parallelized",
-        keep_attrs=False,
+        **outputs(kind, ["q"]),
     )
-    fitted = labels_of(source, "s").assign(dict(zip(_VARIABLES, outputs, strict=True)))
-    if is_single:
-        kept = ["h_x", "is_scaling", "reason", "stderr", "r2", "s_min", "s_max"]
-        fitted = fitted[kept].rename(h_x="h")
-    fitted.variables["reason"].attrs = {
-        "flag_values": [reason.value for reason in Reason],
-        "flag_meanings": " ".join(reason.name.lower() for reason in Reason),
-    }
-    # On a variable as well, since xr.merge keeps only the first Dataset's attributes.
-    settings = fitted.variables["is_scaling"].attrs = {
+    settings = {
         "s_range": "automatic" if s_range is None else [min(b, 2.0**53) for b in bounds],
         "min_scales": rule.min_scales,
         "min_span": rule.min_span,
@@ -123,14 +112,19 @@ def fit(
         "tolerance": [rule.bend, rule.noise],
         "tolerance_per_q": rule.bend_per_q,
     }
-    describe(fitted, **result.attrs | settings)
+    fitted = build(kind, labels_of(source, "s"), found)
+    fitted.attrs = result.attrs | settings
+    # On a variable as well, since xr.merge keeps only the first Dataset's attributes.
+    fitted.variables["is_scaling"].attrs |= settings
     return fitted if "q" in result.dims else fitted.isel(q=0)
 
 
 def box_copies(result: xr.Dataset) -> xr.Variable:
     """How many times over the boxes cover the series: twice if they are laid from both ends."""
     # A study that sweeps the layout has it as a coordinate.
-    layout = result.coords.get("boxes", xr.DataArray(result.n_boxes.attrs.get("boxes", "forward")))
+    layout = result.coords.get("boxes")
+    if layout is None or not set(layout.values.flat) <= set(BOX_LAYOUTS):
+        layout = xr.DataArray(result.n_boxes.attrs.get("boxes", "forward"))
     return xr.Variable(layout.dims, np.where(layout.values == "both", 2, 1))
 
 
@@ -178,26 +172,54 @@ def _fit_block(
     bounds: tuple[float, float],
     rule: Rule,
     search: bool,
+    kind: str,
 ) -> tuple[NDArray[Any], ...]:
     batch = np.broadcast_shapes(Fxy.shape[:-2], n_boxes.shape[:-1])
-    inside = slice(np.searchsorted(s, bounds[0]), np.searchsorted(s, bounds[1], side="right"))
 
     def by_pair(values: Any, *core: int) -> Floats:
-        return np.broadcast_to(values, (*batch, *core)).reshape(math.prod(batch), *core)[:, inside]
+        return np.broadcast_to(values, (*batch, *core)).reshape(math.prod(batch), *core)
 
-    found = lines.exponents(
-        tuple(by_pair(F, len(s), len(q)) for F in (Fxy, Fxx, Fyy)),  # type: ignore[arg-type]
-        by_pair((n_boxes - n_flat) / np.expand_dims(copies, -1), len(s)),
-        by_pair(balance, len(s)),
-        q,
-        s[inside],
-        rule,
-        search,
-    )
+    functions = [by_pair(F, len(s), len(q)) for F in (Fxy, Fxx, Fyy)]
+    boxes = by_pair((n_boxes - n_flat) / np.expand_dims(copies, -1), len(s))
+    balance = by_pair(balance, len(s))
+
+    def fit_part(pairs: Any, at_s: Any, at_q: Any) -> lines.Exponents:
+        own = s[at_s]
+        inside = slice(np.searchsorted(own, bounds[0]), np.searchsorted(own, bounds[1], "right"))
+        *F, counts, signs = (v[pairs][:, at_s][:, inside] for v in (*functions, boxes, balance))
+        F = [values[..., at_q] for values in F]
+        return lines.exponents(F, counts, signs, q[at_q], own[inside], rule, search)
+
+    has_s, has_q = _own_grids(by_pair(n_boxes, len(s)), functions[1])
+    if has_s.all() and has_q.all():
+        found = fit_part(*[slice(None)] * 3)
+    else:
+        found = lines.no_exponents(len(boxes), len(q))
+        grids, member = np.unique(np.hstack([has_s, has_q]), axis=0, return_inverse=True)
+        for k, grid in enumerate(grids):
+            pairs, (at_s, at_q) = member == k, np.split(grid, [len(s)])
+            whole: Any
+            for whole, part in zip(found, fit_part(pairs, at_s, at_q), strict=True):
+                whole[np.ix_(pairs, at_q) if whole.ndim > 1 else pairs] = part
+
     is_scaling = found.reason == Reason.SCALES
     variables = found._asdict() | {
         "is_scaling": is_scaling,
         "lambda_q": np.where(is_scaling, found.slope, np.nan),
         "h_xy": (found.h_x + found.h_y) / 2,
+        "h": found.h_x,
     }
-    return tuple(variables[name].reshape(batch + variables[name].shape[1:]) for name in _VARIABLES)
+    return tuple(variables[k].reshape(batch + variables[k].shape[1:]) for k in RESULTS[kind])
+
+
+def _own_grids(n_boxes: Floats, Fxx: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Which scales and which q each pair was computed at, where results have been joined.
+
+    A join fills the other scales with NaN, or with no boxes. Such scales at the large end do no
+    harm, and are usual for a series that is listed late, so those count as present.
+    """
+    has_boxes = n_boxes > 0
+    is_beyond = ~np.logical_or.accumulate(has_boxes[:, ::-1], axis=1)[:, ::-1]
+    has_s = has_boxes | (is_beyond & (n_boxes == 0)) | is_beyond[:, :1]
+    has_q = ~np.isnan(Fxx[np.arange(len(Fxx)), has_boxes.argmax(axis=1)])
+    return has_s, has_q | ~has_q.any(axis=1, keepdims=True)

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from ..core import results
 from ..core.arguments import checked_options
 from ..core.dask_internals import outer_product
 from ..core.labels import labels_of, pair_labels, text
@@ -18,7 +19,6 @@ from ..core.series import SeriesLike, as_pair, as_series, is_lazy, refuse_infini
 from ..kernel import engine
 from ..kernel.arrays import Integers
 from ..kernel.engine import Options
-from ..kernel.moments import Joint, Marginal
 from . import pairing
 
 _BATCH_SAMPLES = 2**19  # of series analysed together: what stays in cache from scale to scale
@@ -100,7 +100,7 @@ def mfcca(
                 y.variable,
                 kwargs={"options": options, "names": names},
                 input_core_dims=[[], [dim], [dim]],
-                **_outputs(Joint._fields, options),
+                **_outputs("mfcca", options),
             )
         outputs = tuple(v.transpose("lag", *sizes, ...).data for v in outputs)
     with_pair = (output[np.newaxis] for output in outputs)
@@ -118,7 +118,7 @@ def _blank_pair(
     labels = {**pair_labels(text(names[:1]), text(names[1:])), "lag": list(lags)}
     shape = {**dict(sizes), "pair": 1, "lag": len(lags)}
     blank = pairing.blank_result(
-        Joint._fields, shape, labels, options, method=options.method, n_samples=length
+        "mfcca", shape, labels, options, method=options.method, n_samples=length
     )
     for side in ("series_x", "series_y"):  # shared by every copy
         blank.variables[side].values.flags.writeable = False
@@ -149,20 +149,17 @@ def mfdfa(
         x.variable,
         kwargs={"options": options, "name": str(x.name)},
         input_core_dims=[[dim]],
-        **_outputs(Marginal._fields, options),
+        **_outputs("mfdfa", options),
     )
     sizes = dict(zip(x.dims[:-1], x.shape, strict=False))
-    blank = pairing.blank_result(Marginal._fields, sizes, {}, options, n_samples=x.sizes[dim])
+    blank = pairing.blank_result("mfdfa", sizes, {}, options, n_samples=x.sizes[dim])
     return pairing.filled(blank, (v.data for v in outputs), list(sizes), labels_of(x))
 
 
-def _outputs(names: tuple[str, ...], options: Options) -> dict[str, Any]:
-    return {
-        "output_core_dims": [pairing.core_dims(name) for name in names],
-        "output_dtypes": [pairing.dtype(name) for name in names],
-        "dask": "parallelized",
-        "dask_gufunc_kwargs": {"output_sizes": {"s": len(options.scales), "q": len(options.q)}},
-        "keep_attrs": False,
+def _outputs(kind: str, options: Options) -> dict[str, Any]:
+    sizes = {"s": len(options.scales), "q": len(options.q)}
+    return results.outputs(kind, pairing.CORE_DIMS) | {
+        "dask_gufunc_kwargs": {"output_sizes": sizes}
     }
 
 

@@ -9,12 +9,10 @@ from numpy.typing import NDArray
 
 from ..core.graphs import rechunked
 from ..core.labels import text
-from ..core.schema import is_rho
+from ..core.results import is_as_computed
+from ..core.schema import ITSELF, VARIABLES
 from ..errors import InputError
 from ..kernel.arrays import Floats, Integers
-
-# These belong to one side of a pair, so the swapped pair's value is not among them.
-_ONE_SIDED = frozenset({"Fxx", "Fyy", "h_x", "h_y"})
 
 
 def to_matrix(
@@ -28,8 +26,9 @@ def to_matrix(
         Any variable along ``pair``. Select a lag other than 0 afterwards, not before.
     symmetric
         Whether swapping x and y only reverses the lag, so that (B, A) at lag k can be filled from
-        (A, B) at lag -k. By default it does, except for ``Fxx``, ``Fyy``, ``h_x`` and ``h_y``. Say
-        False for a quantity of your own that has a direction, such as ``h_x - h_y``.
+        (A, B) at lag -k. By default it does, except for the variables that belong to one side of
+        a pair, such as ``Fxx`` and ``h_x``. Say False for a quantity of your own that has a
+        direction, such as ``h_x - h_y``.
     diagonal
         The value of a series with itself at lag 0: by default 1 for ``rho`` or a selection of it,
         and NaN for anything else, also for a mean or a difference of rho.
@@ -48,11 +47,12 @@ def to_matrix(
             "These values come from a result with lags but no longer say which, so the swapped "
             "pairs are unknown. Keep the label 'lag', or pass symmetric=True or symmetric=False."
         )
-    settings = {
-        "sides": positions.reshape(-1, 2),
-        "symmetric": values.name not in _ONE_SIDED if symmetric is None else symmetric,
-        "diagonal": (1.0 if is_rho(values) else np.nan) if diagonal is None else diagonal,
-    }
+    declared = VARIABLES.get(values.name)
+    if symmetric is None:
+        symmetric = declared is None or declared.swapped == ITSELF
+    if diagonal is None:
+        diagonal = declared.diagonal if declared and is_as_computed(values) else np.nan
+    settings = {"sides": positions.reshape(-1, 2), "symmetric": symmetric, "diagonal": diagonal}
     lags = np.atleast_1d(values.lag.values) if "lag" in values.coords else np.zeros(1, int)
 
     source = values.variable

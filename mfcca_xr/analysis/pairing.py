@@ -8,7 +8,8 @@ import psutil
 import xarray as xr
 from dask.utils import format_bytes
 
-from ..core.schema import describe
+from ..core.results import describe, refuse_taken_names
+from ..core.schema import RESULTS, VARIABLES
 from ..errors import InputError
 from ..kernel import engine
 from ..kernel.arrays import Integers, Rows
@@ -16,16 +17,12 @@ from ..kernel.engine import Options
 from ..kernel.moments import Joint
 
 LAGS_PER_CHUNK = 4
+CORE_DIMS = ("s", "q")  # in the order in which the kernel writes them
 
 
 def core_dims(name: str) -> list[str]:
     """The last axes of one of the kernel's outputs. Results show a transposed view of them."""
-    return ["s", "q"] if name.startswith("F") else ["s"]
-
-
-def dtype(name: str) -> type[np.generic]:
-    """The type of one of the kernel's outputs."""
-    return np.int64 if name.startswith("n_") else np.float64
+    return [dim for dim in CORE_DIMS if dim in VARIABLES[name].dims]
 
 
 def overlap(length: int, lag: int) -> tuple[slice, slice]:
@@ -62,7 +59,7 @@ def refuse_beyond_memory(n_pairs: int, options: Options) -> None:
 
 
 def blank_result(
-    names: Sequence[str],
+    kind: str,
     sizes: Mapping[Hashable, int],
     labels: Mapping[str, Any],
     options: Options,
@@ -71,22 +68,24 @@ def blank_result(
     """A result on `(*sizes, q, s)` that has everything but its numbers."""
     sizes = {**sizes, "q": len(options.q), "s": len(options.scales)}
     variables = {}
-    for name in names:
+    for name in RESULTS[kind]:
         dims = [dim for dim in sizes if dim != "q" or "q" in core_dims(name)]
         variables[name] = xr.Variable(dims, np.broadcast_to(0, [sizes[dim] for dim in dims]))
     # `fit` must know when boxes overlap, and a variable's attributes outlast a Dataset's.
     variables["n_boxes"].attrs["boxes"] = options.boxes
     coords = {**labels, "q": list(options.q), "s": list(options.scales)}
+    refuse_taken_names(variables, *variables.values())
     result = xr.Dataset(variables, coords)
     if np.any(labels.get("lag", 0)):  # for `to_matrix`, should the lags be reduced away
         result.variables["pair"].attrs["lagged"] = 1
-    return describe(result, order=options.order, boxes=options.boxes, **attrs)
+    return describe(result, kind, order=options.order, boxes=options.boxes, **attrs)
 
 
 def filled(
     blank: xr.Dataset, outputs: Iterable[Any], leading: Sequence[Hashable], inherited: xr.Dataset
 ) -> xr.Dataset:
     """A copy of `blank` with the kernel's outputs, whose first axes are `leading`, in its order."""
+    refuse_taken_names(blank.data_vars, inherited)
     data = {}
     for name, output in zip(blank.data_vars, outputs, strict=True):
         axes = [*leading, *core_dims(str(name))]

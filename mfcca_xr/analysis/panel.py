@@ -19,7 +19,7 @@ from ..core import graphs
 from ..core.arguments import checked_options
 from ..core.dask_internals import Key, is_file_source
 from ..core.labels import labels_of, pair_labels, text
-from ..core.schema import RESULT_DIMS
+from ..core.schema import RESULT_DIMS, RESULTS
 from ..core.series import as_series, is_lazy, refuse_infinity, without_time
 from ..errors import InputError, suggestion
 from ..kernel import engine
@@ -76,8 +76,8 @@ def all_pairs(
     labels = pair_labels(names[left], names[right])
     if any("|" in name for name in names) and len(set(labels["pair"])) < len(left):
         raise InputError("Series with | in their names give two pairs one label; rename them.")
-    panel = without_time(panel, "panel", dim, set(RESULT_DIMS) - {series})
-    panel = panel.transpose(..., series, dim)
+    # The dimension of the series does not reach the result, so any name will do for it.
+    panel = without_time(panel, "panel", dim, RESULT_DIMS, series).transpose(..., series, dim)
     length = panel.sizes[dim]
     options, lags = checked_options(
         length, q=q, s=s, lag=lag, order=order, method=method, boxes=boxes
@@ -92,9 +92,7 @@ def all_pairs(
     extra = dict(zip(panel.dims[:-2], panel.shape, strict=False))
     sizes = {**extra, "pair": len(left), "lag": len(lags)}
     labels["lag"] = lags
-    blank = pairing.blank_result(
-        Joint._fields, sizes, labels, options, method=method, n_samples=length
-    )
+    blank = pairing.blank_result("mfcca", sizes, labels, options, method=method, n_samples=length)
     return pairing.filled(blank, outputs, [*extra, "lag", "pair"], labels_of(panel, series))
 
 
@@ -200,10 +198,10 @@ def _lazily(
             (*axes, *pairing.core_dims(variable)),
             *(tuples, axes, position, None),
             new_axes={axis: sizes[axis] for axis in pairing.core_dims(variable)},
-            meta=np.empty(0, pairing.dtype(variable)),
+            meta=np.empty(0, entry.dtype),
             token=variable,
         )
-        for position, variable in enumerate(Joint._fields)
+        for position, (variable, entry) in enumerate(RESULTS["mfcca"].items())
     ]
 
 

@@ -1,29 +1,25 @@
 """See a job through to its summary."""
 
-import math
-
 import xarray as xr
 from dask.utils import format_bytes
 
 from ..core.progress import say
-from ..report.summary import summarise
+from ..report.summary import extent, summarise
 from ..store.location import Location
 from ..store.saving import open_result, save, status
 from .cluster import scheduler_for
+from .running_flags import Running
 
 
-def run(
-    result: xr.Dataset, output: str, workers: int | None, scheduler: str | None, overwrite: bool
-) -> None:
+def run(result: xr.Dataset, output: str, running: Running) -> None:
     """Say what is to be written, write it, and print its summary."""
-    pairs = math.prod(size for dim, size in result.sizes.items() if dim not in ("lag", "q", "s"))
     nbytes = sum(variable.nbytes for variable in result.data_vars.values())
     say(
-        f"Writing {pairs:,} pair{'s' * (pairs > 1)} to {output}: {format_bytes(nbytes)} "
+        f"Writing {extent(result)} to {output}: {format_bytes(nbytes)} "
         f"({nbytes:,} bytes) before compression."
     )
-    with scheduler_for(workers, scheduler):
-        save(result, output, overwrite=overwrite)
+    with scheduler_for(running.workers, running.scheduler):
+        save(result, output, overwrite=running.overwrite)
     show(output)
 
 

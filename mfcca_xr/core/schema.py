@@ -1,97 +1,250 @@
-"""Every variable and coordinate of a result, declared once."""
+"""The schema: every variable of every result, declared once.
 
-from collections.abc import Iterable
+Results are built from these declarations, and `to_matrix`, stores and exports read them.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import Any
 
-import xarray as xr
+import numpy as np
 
-from ..errors import InputError
+from ..kernel.reasons import Reason
 
 RESULT_DIMS = ("pair", "lag", "q", "s")
 
-LONG_NAMES = {
+# The long names of the coordinates that results have.
+LABELS = {
     "pair": "pair of series",
     "series_x": "first series of the pair",
     "series_y": "second series of the pair",
     "lag": "samples by which x leads y",
     "q": "order of the moment",
     "s": "scale, in samples",
-    # mfcca, all_pairs and mfdfa
-    "Fxy": "signed cross-fluctuation function",
-    "Fxx": "fluctuation function of x",
-    "Fyy": "fluctuation function of y",
-    "F": "fluctuation function",
-    "n_boxes": "boxes without a missing value",
-    "n_flat": "flat boxes, left out for q <= 0",
-    "sign_balance": "mean sign of the box covariances",
-    "log_moment": "mean of sign(f) ln|f| over the boxes",
-    # fit
-    "lambda_q": "cross-correlation exponent",
-    "is_scaling": "whether Fxy is a significant power law",
-    "reason": "why Fxy is no power law",
-    "slope": "slope of ln|Fxy| on ln s",
-    "sign": "sign of Fxy over the range",
-    "h_x": "generalised Hurst exponent of x",
-    "h_y": "generalised Hurst exponent of y",
-    "h_xy": "mean generalised Hurst exponent",
-    "h": "generalised Hurst exponent",
-    "ln_Ar": "log ratio of the fitted prefactors",
-    "s_min": "least scale of the fit",
-    "s_max": "greatest scale of the fit",
-    "stderr": "standard error of the slope, too small as scales are not independent",
-    "r2": "coefficient of determination of the fit",
-    # derived quantities
-    "moment": "signed moment of the box covariances",
-    "rho": "q-dependent detrended cross-correlation coefficient",
-    "tau": "mass exponent",
-    "alpha": "singularity strength",
-    "f": "singularity spectrum",
-    "width": "width of the singularity spectrum",
-    "is_rising": "whether the exponent rises with q, as no multifractal's does",
-    "p_value": "two-sided p-value of rho against the surrogates",
-    "rho_low": "lower edge of the surrogates' rho",
-    "rho_high": "upper edge of the surrogates' rho",
-    "fxy": "detrended covariance in the box",
-    "fxx": "detrended variance of x in the box",
-    "fyy": "detrended variance of y in the box",
-    "cross_correlation": "correlation of x[t] with y[t + lag]",
 }
 
-
-def describe(result: xr.Dataset, **attrs: Any) -> xr.Dataset:
-    """Give a new result its long names and attributes, in place."""
-    for name, variable in result.variables.items():
-        if name in result.data_vars or name in (*RESULT_DIMS, "series_x", "series_y"):
-            variable.attrs = {"long_name": LONG_NAMES[str(name)], **variable.attrs}
-    result.attrs = attrs
-    return mark_rho(result)
+ITSELF = "itself"
 
 
-def mark_rho(result: xr.Dataset) -> xr.Dataset:
-    """Let `is_rho` know a result's rho from what users go on to make of it, in place.
+@dataclass(frozen=True)
+class Declared:
+    """What is known of a variable before anything is computed."""
 
-    xarray keeps a name and attributes through arithmetic, but an encoding only through selection.
-    """
-    if "rho" in result:
-        result.variables["rho"].encoding["dtype"] = result.variables["rho"].dtype
-    return result
+    dims: tuple[str, ...]  # these come last, after any dimensions of the input
+    long_name: str
+    meaning: str
+    dtype: type[np.generic] = np.float64
+    # The variable whose value this one takes when x and y are swapped and the lag is reversed.
+    # None means that the swapped value is not among the results.
+    swapped: str | None = ITSELF
+    diagonal: float = np.nan  # the value for any series with itself at lag 0, if there is just one
+    absent: Any = np.nan  # what stands for a scale or a run that a joined result does not have
+    flags: tuple[str, ...] = ()  # for a code, the words that 0, 1, 2 and so on stand for
 
 
-def is_rho(values: xr.DataArray) -> bool:
-    """Whether these are values of rho itself."""
-    return values.name == "rho" and "dtype" in values.encoding
+_BY_SCALE, _BY_Q, _BY_PAIR = ("pair", "lag", "s"), ("pair", "lag", "q"), ("pair", "lag")
+_BY_BOX = ("pair", "box")
+
+_FUNCTIONS = {
+    "Fxy": Declared(
+        RESULT_DIMS,
+        "signed cross-fluctuation function",
+        "The q-th root of the moment, with its sign: how strongly x and y move together at the "
+        "scale s. A large q stresses large fluctuations, and a negative q small ones.",
+    ),
+    "Fxx": Declared(
+        RESULT_DIMS,
+        "fluctuation function of x",
+        "The same as Fxy for x with itself, on the boxes that both series have.",
+        swapped="Fyy",
+    ),
+    "Fyy": Declared(
+        RESULT_DIMS,
+        "fluctuation function of y",
+        "The same as Fxy for y with itself, on the boxes that both series have.",
+        swapped="Fxx",
+    ),
+    "n_boxes": Declared(
+        _BY_SCALE,
+        "boxes without a missing value",
+        "The number of boxes that the functions rest on.",
+        np.int64,
+        absent=0,
+    ),
+    "n_flat": Declared(
+        _BY_SCALE,
+        "flat boxes, left out for q <= 0",
+        "The number of those boxes in which nothing but round-off is left after detrending.",
+        np.int64,
+        absent=0,
+    ),
+    "sign_balance": Declared(
+        _BY_SCALE,
+        "mean sign of the box covariances",
+        "It is 1 if the series move together in every box that is not flat, and -1 if they move "
+        "against each other in every one.",
+    ),
+    "log_moment": Declared(
+        _BY_SCALE,
+        "mean of sign(f) ln|f| over the boxes",
+        "Eq. (4) as printed, which is the moment at q = 0.",
+    ),
+}
+
+_FIT = {
+    "lambda_q": Declared(
+        _BY_Q,
+        "cross-correlation exponent",
+        "The slope where Fxy is a significant power law, and NaN elsewhere.",
+    ),
+    "is_scaling": Declared(
+        _BY_Q,
+        "whether Fxy is a significant power law",
+        "The verdict. Its attributes hold the thresholds that it was reached with.",
+        np.bool_,
+        absent=False,
+    ),
+    "reason": Declared(
+        _BY_Q,
+        "why Fxy is no power law",
+        "A code for the test that failed, or 0 if none did.",
+        np.int8,
+        absent=Reason.NO_DATA.value,
+        flags=tuple(reason.name.lower() for reason in Reason),
+    ),
+    "slope": Declared(
+        _BY_Q,
+        "slope of ln|Fxy| on ln s",
+        "The fitted slope whatever the verdict. It is NaN if Fxy changes sign over the range.",
+    ),
+    "sign": Declared(
+        _BY_Q,
+        "sign of Fxy over the range",
+        "It is 1 or -1, or 0 if Fxy changes sign.",
+        np.int8,
+        absent=0,
+    ),
+    "h_x": Declared(
+        _BY_Q,
+        "generalised Hurst exponent of x",
+        "The slope of ln Fxx on ln s. It is taken over all scales if no range was found.",
+        swapped="h_y",
+    ),
+    "h_y": Declared(
+        _BY_Q,
+        "generalised Hurst exponent of y",
+        "The slope of ln Fyy on ln s. It is taken over all scales if no range was found.",
+        swapped="h_x",
+    ),
+    "h_xy": Declared(_BY_Q, "mean generalised Hurst exponent", "The mean of h_x and h_y."),
+    "ln_Ar": Declared(
+        _BY_Q,
+        "log ratio of the fitted prefactors",
+        "The mean intercept of the lines through Fxx and Fyy, less that of the line through Fxy.",
+    ),
+    "stderr": Declared(
+        _BY_Q,
+        "standard error of the slope, too small as scales are not independent",
+        "The textbook error of least squares. It describes the fit, and is no error bar.",
+    ),
+    "r2": Declared(
+        _BY_Q,
+        "coefficient of determination of the fit",
+        "The share of the variance of ln|Fxy| that the line explains.",
+    ),
+    "s_min": Declared(_BY_PAIR, "least scale of the fit", "It is NaN if no range was found."),
+    "s_max": Declared(_BY_PAIR, "greatest scale of the fit", "It is NaN if no range was found."),
+}
+
+_RHO = Declared(
+    RESULT_DIMS,
+    "q-dependent detrended cross-correlation coefficient",
+    "The moment of the pair over the geometric mean of those of x and y. It lies between -1 and 1.",
+    diagonal=1.0,
+)
 
 
-def require(result: object, names: Iterable[str], caller: str) -> None:
-    """Refuse anything but a Dataset that has these variables or coordinates."""
-    if not isinstance(result, xr.Dataset):
-        raise InputError(
-            f"{caller} takes a whole result, not a {type(result).__name__}: "
-            "pass the Dataset from mfcca, all_pairs or open_result."
+def _for_one_series(group: dict[str, Declared], *names: str) -> dict[str, Declared]:
+    return {name: replace(group[name], dims=group[name].dims[2:]) for name in names}
+
+
+# By the function that gives them, and in the order in which its result has them.
+RESULTS: dict[str, dict[str, Declared]] = {
+    "mfcca": _FUNCTIONS,
+    "mfdfa": {
+        "F": Declared(
+            ("q", "s"),
+            "fluctuation function",
+            "The typical size of the detrended running sum in boxes of s samples.",
+        ),
+        **_for_one_series(_FUNCTIONS, "n_boxes", "n_flat"),
+    },
+    "fit": _FIT,
+    "fit of one series": {
+        "h": Declared(
+            ("q",),
+            "generalised Hurst exponent",
+            "The slope of ln F on ln s, which is given whatever the verdict.",
+        ),
+        **_for_one_series(_FIT, "is_scaling", "reason", "stderr", "r2", "s_min", "s_max"),
+    },
+    "moment": {
+        "moment": Declared(
+            RESULT_DIMS,
+            "signed moment of the box covariances",
+            "Eq. (3), the mean of sign(f) |f|^(q/2) over the boxes; at q = 0 it is Eq. (4).",
         )
-    if missing := [name for name in names if name not in result.variables]:
-        raise InputError(
-            f"{caller} needs {', '.join(missing)}, which this result lacks (it has "
-            f"{', '.join(map(str, result.data_vars))}). Pass a result that still has "
-            f"{'it' if len(missing) == 1 else 'them'}."
+    },
+    "rho": {"rho": _RHO},
+    "spectrum": {
+        "tau": Declared(("q",), "mass exponent", "It is q e - 1, for the exponent e."),
+        "alpha": Declared(("q",), "singularity strength", "The derivative of tau by q."),
+        "f": Declared(("q",), "singularity spectrum", "It is q alpha - tau."),
+        "width": Declared(
+            (), "width of the singularity spectrum", "The greatest alpha less the least."
+        ),
+        "is_rising": Declared(
+            (),
+            "whether the exponent rises with q, as no multifractal's does",
+            "Where this is set, the spectrum describes an artefact.",
+            np.bool_,
+            absent=False,
+        ),
+    },
+    # The swapped pair tests the same hypothesis, although with other surrogates.
+    "significance": {
+        "rho": _RHO,
+        "p_value": Declared(
+            RESULT_DIMS,
+            "two-sided p-value of rho against the surrogates",
+            "The chance of so extreme a rho if the series were unrelated.",
+        ),
+        "rho_low": Declared(
+            RESULT_DIMS, "lower edge of the surrogates' rho", "A rho below this is significant."
+        ),
+        "rho_high": Declared(
+            RESULT_DIMS, "upper edge of the surrogates' rho", "A rho above this is significant."
+        ),
+    },
+    "box_covariance": {
+        "fxy": Declared(_BY_BOX, "detrended covariance in the box", "Eq. (2) for x with y."),
+        "fxx": Declared(
+            _BY_BOX, "detrended variance of x in the box", "Eq. (2) for x with x.", swapped="fyy"
+        ),
+        "fyy": Declared(
+            _BY_BOX, "detrended variance of y in the box", "Eq. (2) for y with y.", swapped="fxx"
+        ),
+    },
+    "cross_correlation": {
+        "cross_correlation": Declared(
+            _BY_PAIR,
+            "correlation of x[t] with y[t + lag]",
+            "Pearson's coefficient, without any detrending.",
         )
+    },
+}
+
+# A few names stand in several results. A variable that is met by itself gets the first of them.
+VARIABLES: dict[Hashable, Declared] = {}
+for _group in RESULTS.values():
+    VARIABLES |= {name: entry for name, entry in _group.items() if name not in VARIABLES}

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from .graphs import rechunked
+from .results import refuse_taken_names
 
 SeriesLike: TypeAlias = "xr.DataArray | pd.Series[Any] | ArrayLike"
 
@@ -123,14 +124,12 @@ def _first_difference(x: xr.DataArray, y: xr.DataArray, name: Hashable) -> str:
 
 
 def without_time(
-    array: xr.DataArray, argument: str, dim: str, reserved: Collection[str]
+    array: xr.DataArray, argument: str, dim: str, reserved: Collection[str], *consumed: str
 ) -> xr.DataArray:
-    """Check what can be checked without computing, then drop the labels along time."""
-    if clash := [name for name in array.dims if name in reserved and name != dim]:
-        raise InputError(
-            f"{argument} has a dimension {clash[0]!r}, a name that the result needs; "
-            f"call it something else with .rename({clash[0]}=...)."
-        )
+    """Check what can be checked without computing, then drop the labels along time.
+
+    The result needs the `reserved` names, and does not have the `consumed` dimensions.
+    """
     if has_unordered_dates(array, dim):
         raise InputError(
             f"The {dim} labels of {argument} are not in ascending order, so lags and boxes would "
@@ -138,12 +137,17 @@ def without_time(
         )
     if not is_lazy(array):
         _refuse_infinity_by_label(array)
+    if "pair" in reserved:
+        reserved = (*reserved, "series_x", "series_y")
+    # A single label such as q = 2 is left over from a selection, and the result's own replaces it.
     unwanted = [
         name
         for name, coord in array.coords.items()
-        if dim in coord.dims or name in reserved or (name == "series" and coord.ndim == 0)
+        if {dim, *consumed} & set(coord.dims) or (coord.ndim == 0 and name in (*reserved, "series"))
     ]
-    return array.drop_vars(unwanted) if unwanted else array
+    array = array.drop_vars(unwanted) if unwanted else array
+    refuse_taken_names([name for name in reserved if name not in (dim, *consumed)], array)
+    return array
 
 
 def has_unordered_dates(array: xr.DataArray, dim: str) -> bool:

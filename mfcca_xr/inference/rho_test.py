@@ -10,7 +10,9 @@ from ..analysis.derived import rho
 from ..analysis.fluctuation import mfcca
 from ..core.arguments import number
 from ..core.graphs import rechunked
-from ..core.schema import RESULT_DIMS, describe
+from ..core.labels import labels_of
+from ..core.results import build
+from ..core.schema import RESULT_DIMS
 from ..core.series import SeriesLike, as_pair
 from ..errors import InputError
 from ..kernel import formulas
@@ -59,7 +61,7 @@ def significance(
     result = mfcca(x, y, dim=dim, **options)
     observed = rho(result)
     null = rechunked(rho(mfcca(x, drawn, dim=dim, **options)).variable, {"surrogate": -1})
-    outputs = xr.apply_ufunc(
+    found = xr.apply_ufunc(
         formulas.rank_test,
         rechunked(observed.variable, {name: null.chunksizes[name] for name in observed.dims}),
         null,
@@ -70,9 +72,8 @@ def significance(
         dask="parallelized",
         keep_attrs=False,
     )
-    names = ("p_value", "rho_low", "rho_high")
-    tested = xr.Dataset({"rho": observed, **dict(zip(names, outputs, strict=True))})
+    tested = build("significance", labels_of(observed), [observed.variable, *found])
     level = min(level, (n - 1) / (n + 1))
     tested.variables["p_value"].attrs["level"] = level  # where a merge will keep it
-    describe(tested, **result.attrs, kind=kind, n_surrogates=int(n), seed=int(seed), level=level)
+    tested.attrs = dict(result.attrs, kind=kind, n_surrogates=int(n), seed=int(seed), level=level)
     return tested if observed.chunks else tested.compute()

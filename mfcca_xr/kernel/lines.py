@@ -1,6 +1,7 @@
 """Eq. (5): straight lines through ln|F| against ln s, for all q at once, and their verdicts."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,12 @@ from numpy.typing import NDArray
 
 from . import verdict
 from .arrays import Floats, Integers
+from .reasons import Reason
 from .simd.elementary import TINY, log
 from .simd.jit import compiled, inlined, subroutine
 from .simd.memory import scratch
 from .simd.vectors import LANES, copysign, fma, full, load, store, where
-from .verdict import BOXES, EVIDENCE, FEWEST_FITTED, LOG_F, LOG_S, NOISE, SIGN, Reason, Rule, Z
+from .verdict import BOXES, EVIDENCE, FEWEST_FITTED, LOG_F, LOG_S, NOISE, SIGN, Rule, Z
 
 
 class Exponents(NamedTuple):
@@ -36,8 +38,20 @@ Work = tuple[Floats, Floats, Floats]  # the evidence, ln|F| by (s, q), and the l
 _LINE = _SLOPE, _INTERCEPT, _SIGN, _EXCESS, _RESIDUAL, _TOTAL = range(6)
 
 
+def no_exponents(n_pairs: int, n_q: int) -> Exponents:
+    """Room for the fits, which says that there is no data until it is filled."""
+    shape = n_pairs, n_q
+    return Exponents(
+        **{name: np.full(shape, np.nan) for name in Exponents._fields[:6]},
+        sign=np.zeros(shape, np.int8),
+        reason=np.full(shape, Reason.NO_DATA, np.int8),
+        s_min=np.full(n_pairs, np.nan),
+        s_max=np.full(n_pairs, np.nan),
+    )
+
+
 def exponents(
-    functions: tuple[Floats, Floats, Floats],
+    functions: Sequence[Floats],
     boxes: Floats,
     balance: Floats,
     q: Floats,
@@ -50,17 +64,7 @@ def exponents(
     `boxes` and `balance` are (pair, s): the independent boxes that are not flat, and their
     mean sign.
     """
-    shape = len(boxes), len(q)
-    out = Exponents(
-        **{
-            name: np.full(shape, np.nan)
-            for name in ("slope", "h_x", "h_y", "ln_Ar", "stderr", "r2")
-        },
-        sign=np.zeros(shape, np.int8),
-        reason=np.empty(shape, np.int8),
-        s_min=np.full(len(boxes), np.nan),
-        s_max=np.full(len(boxes), np.nan),
-    )
+    out = no_exponents(len(boxes), len(q))
     evidence = np.empty((len(EVIDENCE), len(s)))
     evidence[LOG_S] = np.log(s)
     logs, line = scratch("log_functions", len(s), len(q)), scratch("lines", len(_LINE), len(q))

@@ -3,7 +3,6 @@
 Everything here is about one pair at one lag. The rule is explained in docs/reading-results.md.
 """
 
-import enum
 import math
 from typing import NamedTuple
 
@@ -11,19 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats, Integers
+from .reasons import Reason
 from .simd.jit import inlined
-
-
-class Reason(enum.IntEnum):
-    """Why a q does not scale. Stores hold these numbers, so they never change."""
-
-    SCALES = 0
-    SIGN_CHANGES = 1
-    NOT_SIGNIFICANT = 2
-    NOT_A_STRAIGHT_LINE = 3
-    TOO_FEW_SCALES = 4
-    OUTSIDE_INTERVAL = 5
-    NO_DATA = 6
 
 
 class Rule(NamedTuple):

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from ..analysis import derived
 from ..analysis.contents import with_fit
 from ..core.labels import select_down_to
-from ..core.schema import require
+from ..core.results import require
 from ..errors import InputError, suggestion
 from .style import COLOURS, MARKERS, axes, finish, plain, symbol, value_label
 
@@ -29,7 +29,7 @@ def exponents(fitted: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     if "q" not in fitted.dims:
         raise InputError("plot.exponents needs the dimension q; do not select along it.")
     one = with_fit(select_down_to(fitted, ("q", "s", _SAMPLES), "plot.exponents"))
-    names = ["h"] if "h" in one else ["lambda_q", "h_xy"]
+    names = ["h"] if "h" in one.data_vars else ["lambda_q", "h_xy"]
     require(one, names, "plot.exponents")
     one = one[names].compute()
     ax = axes(ax)
@@ -48,7 +48,7 @@ def spectrum(
     Realizations are averaged at each q. Further calls on the same axes add curves in new colours.
     """
     one: Any = select_down_to(values, ("q", "s", _SAMPLES), "plot.spectrum")  # type: ignore[type-var]
-    if not (isinstance(one, xr.Dataset) and "alpha" in one):
+    if not (isinstance(one, xr.Dataset) and "alpha" in one.data_vars):
         one = derived.spectrum(with_fit(one) if isinstance(one, xr.Dataset) else one)
     one = one[["alpha", "f", "is_rising"]].compute()
     ax = axes(ax)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..analysis.contents import has_verdict, with_fit
 from ..core.arguments import choice, labels
 from ..core.labels import select_down_to
-from ..core.schema import require
+from ..core.results import require
 from ..errors import InputError
 from ..kernel.arrays import Floats
 from .style import axes, finish, symbol
@@ -43,14 +43,16 @@ def fluctuations(
         Draw only these.
     """
     require(result, ["q", "s"], "plot.fluctuations")
-    main = "F" if "F" in result else "Fxy"
+    main = "F" if "F" in result.data_vars else "Fxy"
     variable = choice("variable", variable or main, ("Fxy", "Fxx", "Fyy", "F"))
     require(result, [variable], "plot.fluctuations")
     if "s" not in result.dims:
         raise InputError("plot.fluctuations needs the dimension s; do not select along it.")
     one = with_fit(select_down_to(result, ("q", "s"), "plot.fluctuations"))
     is_judged = variable == main and has_verdict(one)
-    verdict = [name for name in ("is_scaling", "s_min", "s_max") if name in one and is_judged]
+    verdict = [
+        name for name in ("is_scaling", "s_min", "s_max") if name in one.data_vars and is_judged
+    ]
     one = one[[variable, *verdict]]
     if q is not None:
         if (absent := np.setdiff1d(labels("q", q), one.q)).size:
@@ -61,7 +63,9 @@ def fluctuations(
     ax = axes(ax)
     orders, s = np.atleast_1d(one.q.values), one.s.values
     F = np.atleast_2d(one[variable].transpose(..., "s").values)
-    is_scaling = np.atleast_1d(one.is_scaling.values) if "is_scaling" in one else orders == orders
+    is_scaling = (
+        np.atleast_1d(one.is_scaling.values) if "is_scaling" in one.data_vars else orders == orders
+    )
     shades = ScalarMappable(Normalize(orders.min(), orders.max()), _COLOURS)
     for colour, values, is_strong in zip(shades.to_rgba(orders), F, is_scaling, strict=True):
         alpha, layer = (1.0, 3) if is_strong else (0.4, 2)
@@ -76,13 +80,13 @@ def fluctuations(
     beyond = _log_limits(ax, abs(F), is_scaling | (orders >= 1) | (orders <= -3))
 
     keys = {}
-    if "is_scaling" in one:
+    if "is_scaling" in one.data_vars:
         if is_scaling.any():
             low, high = orders[is_scaling].min(), orders[is_scaling].max()
             keys[rf"scales for ${low:g} \leq q \leq {high:g}$"] = Line2D([], [], color="0.2")
         if not is_scaling.all():
             keys["no scaling"] = Line2D([], [], color="0.2", alpha=0.4, linewidth=0.6)
-    if "s_min" in one and one.s_min.notnull():
+    if "s_min" in one.data_vars and one.s_min.notnull():
         for bound in (one.s_min, one.s_max):
             keys["fitted range"] = ax.axvline(
                 float(bound), color="0.3", linestyle="--", linewidth=0.8
@@ -96,7 +100,7 @@ def fluctuations(
 
     if len(orders) > 1:
         bar = ax.figure.colorbar(shades, ax=ax, label=symbol("q"), pad=0.02)
-        if "is_scaling" in one and is_scaling.any():
+        if "is_scaling" in one.data_vars and is_scaling.any():
             bar.ax.plot([0.5, 0.5], [low, high], color="white", linewidth=2, marker="_")
     return finish(ax, one, symbol("s"), symbol(variable))
 

@@ -10,7 +10,7 @@ from scipy.spatial.distance import squareform
 
 from ..analysis.derived import rho
 from ..core.labels import select_down_to
-from ..core.schema import require
+from ..core.results import require
 from ..errors import InputError
 from ..kernel.arrays import Floats, Integers
 from ..market.trees import as_square
@@ -32,8 +32,8 @@ def rho_map(values: xr.Dataset | xr.DataArray, *, ax: Axes | None = None) -> Axe
     if not {"q", "s"} <= set(data.dims):
         raise InputError("plot.rho_map needs the dimensions q and s; do not select along them.")
     data = select_down_to(data, ("q", "s"), "plot.rho_map")
-    data = data if "rho" in data else data.assign(rho=rho(data))
-    data = data[[name for name in ("rho", "p_value") if name in data]]
+    data = data if "rho" in data.data_vars else data.assign(rho=rho(data))
+    data = data[[name for name in ("rho", "p_value") if name in data.data_vars]]
     data = data.compute().sortby(["q", "s"]).transpose("q", "s")
 
     ax = axes(ax)
@@ -44,7 +44,7 @@ def rho_map(values: xr.Dataset | xr.DataArray, *, ax: Axes | None = None) -> Axe
     name = values.name if isinstance(values, xr.DataArray) else "rho"
     ax.figure.colorbar(mesh, ax=ax, label=symbol(name), pad=0.02)
     x_label = symbol("s")
-    if "p_value" in data:
+    if "p_value" in data.data_vars:
         alpha = round(1 - data.p_value.attrs.get("level", 0.95), 10)
         rows, columns = np.nonzero(data.p_value.values > alpha)
         ax.plot(s[columns], q[rows], "x", color="black", markersize=2.5, markeredgewidth=0.5)

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..core.schema import VARIABLES
 from ..errors import InputError
-from ..kernel.verdict import Reason
 
 _ROWS_AT_ONCE = 250_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -67,8 +67,9 @@ def _frame(result: xr.Dataset, dims: Sequence[Hashable]) -> pd.DataFrame:
     columns = {
         name: _column(result.variables[name], sizes) for name in (*labels, *result.data_vars)
     }
-    if "reason" in columns and columns["reason"].dtype.kind == "i":
-        columns["reason"] = np.array([r.name.lower() for r in Reason], object)[columns["reason"]]
+    for name in result.data_vars.keys() & VARIABLES.keys():
+        if VARIABLES[name].flags and columns[name].dtype.kind == "i":
+            columns[name] = np.array(VARIABLES[name].flags, object)[columns[name]]
     return pd.DataFrame(columns)
 
 
@@ -93,6 +94,11 @@ def _write_csv(frames: Iterator[pd.DataFrame], path: Path) -> None:
             frame.rename(columns=_as_text).to_csv(file, index=False, header=number == 0)
 
 
+def _description(column: str) -> dict[str, str]:
+    entry = VARIABLES.get(column)
+    return {"long_name": entry.long_name, "meaning": entry.meaning} if entry else {}
+
+
 def _write_parquet(frames: Iterator[pd.DataFrame], path: Path) -> None:
     try:
         import pyarrow
@@ -104,7 +110,9 @@ def _write_parquet(frames: Iterator[pd.DataFrame], path: Path) -> None:
         ) from None
     tables = (pyarrow.Table.from_pandas(frame, preserve_index=False) for frame in frames)
     first = next(tables)
-    with pyarrow.parquet.ParquetWriter(path, first.schema) as writer:
+    fields = [field.with_metadata(_description(field.name)) for field in first.schema]
+    schema = pyarrow.schema(fields, first.schema.metadata)
+    with pyarrow.parquet.ParquetWriter(path, schema) as writer:
         writer.write_table(first)
         for table in tables:
             writer.write_table(table)

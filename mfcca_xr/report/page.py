@@ -57,7 +57,7 @@ def report_page(result: xr.Dataset, title: str) -> str:
     fitted = with_fit(with_selected_dims(result))
     choose = {"pair": _pair, "panel": _panel, "sweep": _sweep, "other": _other}[kind_of(fitted)]
     figures = [_figure(picture) for picture in choose(fitted)]
-    settings = fitted.is_scaling.attrs if "is_scaling" in fitted else {}
+    settings = fitted.is_scaling.attrs if "is_scaling" in fitted.data_vars else {}
     parameters = [
         (str(name), " ".join(value) if name == "notes" else str(value))
         for name, value in {**settings, **result.attrs}.items()
@@ -109,7 +109,7 @@ def _nearest_lags(result: xr.Dataset) -> list[int]:
 
 
 def _one_pair(one: xr.Dataset, note: str = "") -> Iterator[_Picture]:
-    if "Fxy" in one and "s" in one.dims:
+    if "Fxy" in one.data_vars and "s" in one.dims:
         yield _Picture(
             f"{note}Fluctuation functions, a line for each q.", partial(fluctuations, one)
         )
@@ -171,7 +171,7 @@ def _sweep(result: xr.Dataset) -> Iterator[_Picture]:
             yield _Picture(f"{caption}; bars are standard deviations over realizations.", draw)
     for end in (0, -1) if swept else (0,):
         corner = result.isel({dim: end if dim in swept[:1] else 0 for dim in others})
-        if "Fxy" in corner and "s" in corner.dims:
+        if "Fxy" in corner.data_vars and "s" in corner.dims:
             first = corner.isel(realization=0, missing_dims="ignore")
             yield _Picture("Fluctuation functions of one run.", partial(fluctuations, first))
         yield _Picture("Exponents, over the realizations.", partial(exponents, corner))
@@ -182,7 +182,7 @@ def _other(result: xr.Dataset) -> Iterator[_Picture]:
     has_grid = {"q", "s"} <= set(first.dims)
     if has_grid and {"F", "Fxy"} & set(first):
         yield _Picture("Fluctuation functions, a line for each q.", partial(fluctuations, first))
-    if "q" in first.dims and ("h" in first or {"lambda_q", "h_xy"} <= set(first)):
+    if "q" in first.dims and ("h" in first.data_vars or {"lambda_q", "h_xy"} <= set(first)):
         yield _Picture("Exponents.", partial(exponents, first))
-    if has_grid and "rho" in first:
+    if has_grid and "rho" in first.data_vars:
         yield _Picture("Correlation by scale and size of fluctuation.", partial(rho_map, first))

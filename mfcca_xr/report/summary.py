@@ -1,5 +1,6 @@
 """A result in a few sentences and small tables, for the terminal and for the report alike."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +19,7 @@ from ..analysis.contents import (
 )
 from ..analysis.derived import rho
 from ..analysis.exponents import box_copies
-from ..kernel.verdict import Reason
+from ..kernel.reasons import Reason
 
 FITTED_NOW = "No fit is stored, so this one was made now, with automatic ranges."
 
@@ -44,6 +45,12 @@ def kind_of(result: xr.Dataset) -> str:
     if swept_dims(result):
         return "sweep"
     return "pair" if result.sizes["pair"] == 1 else "panel"
+
+
+def extent(result: xr.Dataset) -> str:
+    """How much a result holds, such as "3 pairs"."""
+    pairs = math.prod(size for dim, size in result.sizes.items() if dim not in ("lag", "q", "s"))
+    return f"{pairs:,} pair{'s' * (pairs > 1)}"
 
 
 def summarise(result: xr.Dataset) -> list[Section]:
@@ -204,7 +211,7 @@ def _sweep(result: xr.Dataset) -> list[Section]:
 
 def _other(result: xr.Dataset) -> list[Section]:
     lines = [f"Variables: {', '.join(map(str, result.data_vars))}."]
-    if "h" in result and result.h.dims == ("q",) and has_verdict(result):
+    if "h" in result.data_vars and result.h.dims == ("q",) and has_verdict(result):
         one = result.compute()
         table = {"q": [f"{k:g}" for k in one.q.values], "h": map(_decimal, one.h.values)}
         return [Section([*lines, f"F {verdict_sentence(one)}"], pd.DataFrame(table))]

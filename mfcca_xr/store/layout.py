@@ -13,6 +13,7 @@ import xarray as xr
 from zarr.codecs import ZstdCodec
 
 from ..core.graphs import rechunked
+from ..core.results import with_alterations_noted
 from ..errors import StoreError
 from . import labels
 from .location import WORK
@@ -23,7 +24,7 @@ _UNUSABLE_NAME = re.compile(rf"\.*|zarr\.json|{WORK}|.*[/\\].*", re.DOTALL)
 
 def storable(obj: xr.Dataset | xr.DataArray | pd.DataFrame) -> xr.Dataset:
     """A copy whose labels are loaded, and whose lazy variables share one regular grid of blocks."""
-    result = _as_dataset(obj).drop_encoding()
+    result = with_alterations_noted(_as_dataset(obj)).drop_encoding()
     stacked = [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]
     result = result.reset_index(stacked)
     _check_names(result)

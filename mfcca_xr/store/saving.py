@@ -18,7 +18,8 @@ from dask.base import is_dask_collection
 from .. import __version__
 from ..core.dask_internals import current_scheduler
 from ..core.progress import progress_bar, say
-from ..core.schema import LONG_NAMES, mark_rho
+from ..core.results import mark_as_computed, portable
+from ..core.schema import VARIABLES
 from ..errors import StoreError
 from . import execution, identity, labels, layout
 from .blocks import Plan, Target
@@ -105,10 +106,12 @@ def open_result(store: str | os.PathLike[str], *, partial: bool = False) -> xr.D
     }
     coords = {name: loaded.pop(name) for name in result.coords}
     # Zarr lists variables by name; ours go back into the order in which results have them.
-    order = dict.fromkeys(name for name in (*LONG_NAMES, *result) if name in result.data_vars)
+    order = dict.fromkeys(name for name in (*VARIABLES, *result) if name in result.data_vars)
     result = result[list(order)].assign(loaded).assign_coords(coords).drop_encoding()
     result.attrs.pop("mfcca_xr_job", None)
-    mark_rho(result)
+    if {"series_files", "data.files"} & set(result.attrs):
+        result.attrs = portable(result.attrs)  # the first release wrote flags as truth values
+    mark_as_computed(result)
     return result if is_finished else result.assign_attrs(mfcca_xr_blocks_done=done)
 
 

@@ -57,7 +57,7 @@ def chosen(result: xr.Dataset, variables: str | Sequence[str] | None) -> xr.Data
     listed = variables if isinstance(variables, list | tuple) else str(variables).split(",")
     names: list[str] = []
     for name in (str(name).strip() for name in listed):
-        if name in _DERIVED and name not in result:
+        if name in _DERIVED and name not in result.data_vars:
             result = result.assign({name: _DERIVED[name](result).variable})
         if name == "exponents":
             names += [str(key) for key, values in result.items() if "s" not in values.dims]

@@ -200,3 +200,21 @@ def test_the_spectrum_keeps_to_the_q_that_scale_and_flags_a_rise():
     assert not found.is_rising
     assert mx.spectrum(1 - falling).is_rising
     assert mx.spectrum(falling * np.nan).width.isnull()
+
+
+@pytest.mark.parametrize("s_range", [None, (20, 300), (700, 900)])
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_joined_results_fit_as_each_does_alone(s_range, is_lazy):
+    x, y = correlated(2, 6000)
+    parts = [
+        mx.mfcca(x, y),
+        mx.mfcca(x[:2500], y[:2500], lag=[0, 1]),
+        mx.mfcca(x, y, q=[0.5, 1, 2.1, 3], s=np.arange(15, 400, 17)),
+    ]
+    joined = xr.concat(parts, "run", join="outer", data_vars="all")
+    fitted = mx.fit(joined.chunk(run=2) if is_lazy else joined, s_range=s_range)
+    for run, part in enumerate(parts):
+        own = fitted.isel(run=run).sel(q=part.q, lag=part.lag)
+        xr.testing.assert_equal(own, mx.fit(part, s_range=s_range))
+    assert set(reasons(fitted.isel(run=0).sel(lag=1))) <= {"no_data", "too_few_scales"}
+    assert set(reasons(fitted.isel(run=2).sel(q=2, lag=0))) == {"no_data"}

@@ -16,7 +16,7 @@ import psutil
 import pytest
 
 import mfcca_xr as mx
-from mfcca_xr.study.files import load_study
+from mfcca_xr.study.files import open_study
 from tests.helpers import COMMAND, assert_same_bits, wait_for
 
 BLOCKS = 16
@@ -41,7 +41,7 @@ def study(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def undisturbed(study):
-    return load_study(study).compute()
+    return open_study(study).compute()
 
 
 @pytest.fixture

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_array_equal
 
 import mfcca_xr as mx
-from mfcca_xr.study.files import load_study
 from mfcca_xr.synthetic import arfima, msm
 from tests.helpers import nothing_computed, write_prices
 
@@ -15,7 +15,7 @@ def study(tmp_path):
     def load(text):
         (path := tmp_path / "study.toml").write_text(text)
         with nothing_computed():
-            return load_study(path)
+            return mx.open_study(str(path))
 
     return load
 
@@ -124,3 +124,29 @@ def test_a_study_of_files(study, tmp_path, command):
 def test_mistakes_name_the_file_and_the_remedy(study, text, message):
     with pytest.raises(mx.InputError, match=f"study.toml: .*{message}"):
         study(text)
+
+
+def test_periods_with_scales_of_their_own_fit_again_as_they_did(study, tmp_path):
+    write_prices(tmp_path / "prices.csv", list("AB"), n=3000)
+    result = study('[data]\nfiles = "prices.csv"\nstart = [2010-01-04, 2013-01-03]').compute()
+    assert result.is_scaling.sel(q=2).all()
+    assert_array_equal(mx.fit(result).lambda_q, result.lambda_q)
+
+
+def test_a_study_is_what_the_commands_save_and_goes_to_netcdf(study, tmp_path, command):
+    write_prices(prices := tmp_path / "prices.csv", list("AB"))
+    result = study('[data]\nfiles = "prices.csv"\ntrades = false\nstart = 2011-01-03')
+    command("sweep", tmp_path / "study.toml", "-o", tmp_path / "swept")
+    command("analyze", prices, "--start", "2011-01-03", "-o", tmp_path / "flags")
+    for store in ("swept", "flags"):
+        xr.testing.assert_equal(mx.open_result(tmp_path / store), result)
+        for opened in (mx.open_result(tmp_path / store), xr.open_zarr(tmp_path / store), result):
+            opened.to_netcdf(tmp_path / "copy.nc")
+            xr.testing.assert_equal(xr.load_dataset(tmp_path / "copy.nc"), result)
+
+
+def test_the_flags_in_a_store_of_the_first_release_go_to_netcdf(tmp_path):
+    result = mx.mfcca(*msm([1.2, 1.3], n=500, realizations=1))
+    mx.save(result.assign_attrs(series_files=["a.csv"], trades=False), tmp_path / "old")
+    mx.open_result(tmp_path / "old").to_netcdf(tmp_path / "copy.nc")
+    assert xr.load_dataset(tmp_path / "copy.nc").attrs["trades"] == 0

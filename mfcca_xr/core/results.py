@@ -1,0 +1,121 @@
+"""Build results from the schema, and recognise their variables again."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from .schema import LABELS, RESULTS, VARIABLES, Declared
+
+_ALTERED = "altered"  # an attribute, which a store keeps in place of what `is_as_computed` sees
+
+
+def build(kind: str, labels: xr.Dataset, values: Sequence[Any], /, **attrs: Any) -> xr.Dataset:
+    """A result of one of the schema's kinds, from its coordinates and its variables in order."""
+    declared = RESULTS[kind]
+    refuse_taken_names(declared, labels, *values)
+    return describe(labels.assign(dict(zip(declared, values, strict=True))), kind, **attrs)
+
+
+def describe(result: xr.Dataset, kind: str, /, **attrs: Any) -> xr.Dataset:
+    """Give a new result its long names and attributes, in place."""
+    for name, entry in RESULTS[kind].items():
+        variable = result.variables[name]
+        variable.attrs = {**_attributes(entry), **variable.attrs}
+    for name in LABELS.keys() & result.variables.keys():
+        variable = result.variables[name]
+        variable.attrs = {"long_name": LABELS[name], **variable.attrs}
+    result.attrs = attrs
+    return mark_as_computed(result)
+
+
+def _attributes(entry: Declared) -> dict[str, Any]:
+    codes = {"flag_values": list(range(len(entry.flags))), "flag_meanings": " ".join(entry.flags)}
+    return {"long_name": entry.long_name, **(codes if entry.flags else {})}
+
+
+def outputs(kind: str, core_dims: Sequence[str] = ()) -> dict[str, Any]:
+    """The arguments that tell `apply_ufunc` of a result's variables, given its core dimensions."""
+    declared = RESULTS[kind].values()
+    return {
+        "output_core_dims": [[dim for dim in core_dims if dim in e.dims] for e in declared],
+        "output_dtypes": [entry.dtype for entry in declared],
+        "dask": "parallelized",
+        "keep_attrs": False,
+    }
+
+
+def refuse_taken_names(
+    needed: Iterable[Hashable], *inputs: xr.Dataset | xr.DataArray | xr.Variable
+) -> None:
+    """Refuse a dimension or a coordinate of the user's that has a name which the result needs."""
+    dims = {dim for data in inputs for dim in data.dims}
+    coords = {name for data in inputs if not isinstance(data, xr.Variable) for name in data.coords}
+    for name in needed:
+        if name in dims or name in coords:
+            raise InputError(
+                f"The input has a {'dimension' if name in dims else 'coordinate'} {name!r}, a name "
+                f"that the result needs; call it something else with .rename({name}=...)."
+            )
+
+
+def _with_diagonal(result: xr.Dataset) -> list[xr.Variable]:
+    names = [name for name in result.data_vars if name in VARIABLES]
+    return [result.variables[name] for name in names if not np.isnan(VARIABLES[name].diagonal)]
+
+
+def mark_as_computed(result: xr.Dataset) -> xr.Dataset:
+    """Let `is_as_computed` recognise the variables whose diagonal the schema gives, in place."""
+    for variable in _with_diagonal(result):
+        variable.encoding["dtype"] = variable.dtype
+    return result
+
+
+def is_as_computed(values: xr.DataArray | xr.Variable) -> bool:
+    """Whether a variable has at most been selected from, so that its name still tells the truth.
+
+    No schema can know this: `1 - rho` is still called rho, and has its attributes. The encoding is
+    the one thing that xarray keeps through a selection and drops in arithmetic.
+    """
+    return "dtype" in values.encoding and not values.attrs.get(_ALTERED)
+
+
+def with_alterations_noted(result: xr.Dataset) -> xr.Dataset:
+    """A copy that can be stored without turning, for instance, `1 - rho` into rho itself."""
+    result = result.copy()
+    for variable in _with_diagonal(result):
+        if not is_as_computed(variable):
+            variable.attrs[_ALTERED] = 1
+    return result
+
+
+def portable(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Attributes that NetCDF can hold too: truth values become 0 or 1, and dates become text."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, list):
+            return [plain(item) for item in value]
+        if isinstance(value, bool):
+            return int(value)
+        return value if isinstance(value, int | float) else str(value)
+
+    return {name: plain(value) for name, value in attrs.items()}
+
+
+def require(result: object, names: Iterable[str], caller: str) -> None:
+    """Refuse anything but a Dataset that has these variables or coordinates."""
+    if not isinstance(result, xr.Dataset):
+        raise InputError(
+            f"{caller} takes a whole result, not a {type(result).__name__}: "
+            "pass the Dataset from mfcca, all_pairs or open_result."
+        )
+    # A user's coordinate that is named like a variable must not stand in for it.
+    present = result.data_vars.keys() | (result.coords.keys() & LABELS.keys())
+    if missing := [name for name in names if name not in present]:
+        raise InputError(
+            f"{caller} needs {', '.join(missing)}, which this result lacks (it has "
+            f"{', '.join(map(str, result.data_vars))}). Pass a result that still has "
+            f"{'it' if len(missing) == 1 else 'them'}."
+        )

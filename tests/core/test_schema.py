@@ -1,0 +1,112 @@
+"""The schema tells the truth about each result, and users' names do not collide with it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import mfcca_xr as mx
+from mfcca_xr.core.schema import ITSELF, RESULTS
+from tests.helpers import correlated, panel
+
+GRID = {"q": [1, 2, 3], "s": [10, 16, 25, 40, 64, 100]}
+
+
+def functions(x, y, lag):
+    return mx.mfcca(x, y, lag=lag, **GRID)
+
+
+MAKERS = {
+    "mfcca": functions,
+    "mfdfa": lambda x, y, lag: mx.mfdfa(x, **GRID),
+    "fit": lambda *pair: mx.fit(functions(*pair), s_range=(10, 100)),
+    "fit of one series": lambda x, y, lag: mx.fit(mx.mfdfa(x, **GRID)),
+    "moment": lambda *pair: mx.moment(functions(*pair)).to_dataset(),
+    "rho": lambda *pair: mx.rho(functions(*pair)).to_dataset(),
+    "spectrum": lambda x, y, lag: mx.spectrum(mx.fit(mx.mfdfa(x, **GRID)).h),
+    "significance": lambda x, y, lag: mx.significance(x, y, lag=lag, n=3, **GRID),
+    "box_covariance": lambda x, y, lag: mx.box_covariance(x, y, lag=lag, s=20),
+    "cross_correlation": lambda x, y, lag: mx.cross_correlation(x, y, lag=lag).to_dataset(),
+}
+
+
+def runs(dim="run"):
+    return (xr.DataArray(v, dims=(dim, "time")) for v in correlated(4, 600).reshape(2, 2, 600))
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+@pytest.mark.parametrize("kind", RESULTS)
+def test_each_result_is_as_declared(kind, is_lazy):
+    x, y = (series.chunk() if is_lazy else series for series in runs())
+    result = MAKERS[kind](x, y, 0)
+    assert list(result) == list(RESULTS[kind])
+    for name, entry in RESULTS[kind].items():
+        assert result[name].dims == ("run", *entry.dims)
+        assert result[name].dtype == result[name].values.dtype == entry.dtype
+        assert result[name].attrs["long_name"] == entry.long_name
+
+
+@pytest.mark.parametrize(
+    "kind", ["mfcca", "fit", "moment", "rho", "box_covariance", "cross_correlation"]
+)
+def test_swapping_and_the_diagonal_are_as_declared(kind):
+    x, y = runs()
+    forward, backward, own = (MAKERS[kind](*pair) for pair in [(x, y, 1), (y, x, -1), (x, x, 0)])
+    for name, entry in RESULTS[kind].items():
+        if entry.swapped is not None:
+            partner = name if entry.swapped == ITSELF else entry.swapped
+            assert_allclose(backward[name], forward[partner], rtol=1e-9)
+        if not np.isnan(entry.diagonal):
+            assert_allclose(own[name], entry.diagonal)
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+@pytest.mark.parametrize("form", ["dimension", "coordinate", "scalar"])
+@pytest.mark.parametrize("kind", RESULTS)
+def test_a_name_that_the_result_needs_is_refused_by_name(kind, form, is_lazy):
+    for name in RESULTS[kind]:
+        labels = {"dimension": {}, "coordinate": {name: ("run", [3, 4])}, "scalar": {name: 3}}[form]
+        x, y = (v.assign_coords(labels) for v in runs(name if form == "dimension" else "run"))
+        with pytest.raises(mx.InputError, match=f"'{name}'.*rename"):
+            MAKERS[kind](x.chunk() if is_lazy else x, y, 0)
+
+
+@pytest.mark.parametrize("name", ["h", "F", "rho", "alpha", "p_value", "boxes"])
+def test_any_other_name_is_carried_through(name, tmp_path, command):
+    x, y = (series.assign_coords({name: [3, 4]}) for series in runs(name))
+    result = mx.mfcca(x, y, boxes="both")
+    fitted, expected = mx.fit(result), mx.fit(mx.mfcca(*runs(), boxes="both"))
+    xr.testing.assert_equal(fitted.drop_vars(name).rename({name: "run"}), expected)
+    mx.save(result, tmp_path / "store")
+    assert command("show", tmp_path / "store")[0] == 0
+    if name != "rho":
+        assert mx.rho(result)[name].values.tolist() == [3, 4]
+    if name != "alpha":
+        assert mx.spectrum(fitted)[name].values.tolist() == [3, 4]
+
+
+def test_labels_of_the_result_are_replaced_only_if_left_over_from_a_selection():
+    x, y = runs()
+    assert mx.mfcca(x.assign_coords(q=7, series_x="old"), y, **GRID).series_x.item() == "x"
+    for name in ("q", "series_x"):
+        with pytest.raises(mx.InputError, match=f"coordinate '{name}'"):
+            mx.mfcca(x.assign_coords({name: ("run", [3, 4])}), y)
+    with pytest.raises(mx.InputError, match="coordinate 'Fxy'"):
+        mx.all_pairs(panel(3, 600).assign_coords(Fxy=1))
+
+
+def test_a_store_does_not_turn_a_function_of_rho_into_rho(tmp_path):
+    mx.save(1 - mx.rho(mx.all_pairs(panel(3, 600), q=2, s=10)), tmp_path)
+    for stored in (mx.open_result(tmp_path), xr.open_zarr(tmp_path)):
+        assert np.isnan(np.diag(mx.to_matrix(stored.rho).squeeze())).all()
+
+
+def test_a_parquet_export_describes_its_columns(tmp_path, command):
+    from pyarrow import parquet
+
+    mx.save(mx.mfcca(*correlated(2, 600)), tmp_path / "store")
+    command("export", tmp_path / "store", "-o", table := tmp_path / "table.parquet")
+    described = parquet.read_schema(table).field("h_x").metadata
+    assert described[b"long_name"] == b"generalised Hurst exponent of x"
+    assert "scales" in set(pd.read_parquet(table).reason)
