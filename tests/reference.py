@@ -7,20 +7,24 @@ plain powers. Extended precision keeps its own round-off out of the comparison.
 import numpy as np
 
 
+def starts(length, s, boxes):
+    """Where the boxes begin."""
+    if boxes == "sliding":
+        return list(range(length - s + 1))
+    forward = [nu * s for nu in range(length // s)]
+    return forward + ([start + length % s for start in forward] if boxes == "both" else [])
+
+
 def residuals(series, s, order, boxes):
     """Eq. (1) and the fit in each box: one row per box, NaN where the box misses a value."""
     series = np.asarray(series, dtype=np.longdouble)
     known = ~np.isnan(series)
     mean = series[known].mean() if known.any() else 0
     profile = np.cumsum(np.where(known, series - mean, 0))
-    count = len(series) // s
-    starts = [nu * s for nu in range(count)]
-    if boxes == "both":
-        starts += [len(series) - (nu + 1) * s for nu in range(count)]
     design = np.polynomial.legendre.legvander(np.linspace(np.longdouble(-1), 1, s), order)
     least_squares = np.linalg.pinv(design.astype(float))
     rows = []
-    for start in starts:
+    for start in starts(len(series), s, boxes):
         box = profile[start : start + s]
         for _ in range(2):  # the second fit removes what the float64 inverse left of the trend
             box = box - design @ (least_squares @ box)
@@ -50,14 +54,29 @@ def fluctuation(f, q):
     return np.sign(signs.sum()) * np.exp(m / signs.mean() / 2) if signs.sum() else np.nan
 
 
-def box_covariances(x, y, s, lag=0, order=2, method="signed", boxes="forward"):
-    """Eq. (2) for x with y, x with x and y with y, in the boxes that both series have."""
+def box_covariances(
+    x, y, s, lag=0, order=2, method="signed", boxes="forward", trend=None, left_out=None
+):
+    """Eq. (2) for x with y, x with x and y with y, in the boxes that both series have.
+
+    `left_out` is a group of the jackknife, from 1, and the number of groups.
+    """
     times = [t for t in range(len(x)) if 0 <= t + lag < len(y)]
     rx = residuals(np.asarray(x)[times], s, order, boxes)
     ry = residuals(np.asarray(y)[np.add(times, lag)], s, order, boxes)
     fxy = np.mean(abs(rx * ry) if method == "modulus-pointwise" else rx * ry, axis=1)
     fxy = abs(fxy) if method == "modulus" else fxy
     both = ~np.isnan(fxy)
+    if left_out is not None:
+        for half in np.split(np.arange(len(fxy)), 2 if boxes == "both" else 1):
+            usable = half[both[half]]
+            groups = np.floor((np.arange(len(usable)) + 0.5) * left_out[1] / max(len(usable), 1))
+            both[usable[groups == left_out[0] - 1]] = False
+    if trend is not None:
+        own = np.nan_to_num(np.asarray(x, float)[times])
+        sums = np.array([own[start : start + s].cumsum() for start in starts(len(own), s, boxes)])
+        slopes = np.polyfit(np.arange(s), (sums - sums[:, :1]).T, 1)[0]
+        both &= slopes > 1e-12 if trend == "up" else slopes < -1e-12
     return fxy[both], np.mean(rx * rx, axis=1)[both], np.mean(ry * ry, axis=1)[both]
 
 

@@ -12,11 +12,12 @@ from ..core.dask_internals import outer_product
 from ..core.labels import pair_labels, text
 from ..core.results import describe, outputs, refuse_taken_names
 from ..core.schema import RESULTS
+from ..core.seeds import warn_of_shared_draws
 from ..core.series import SeriesLike, as_pair, refuse_infinity
 from ..errors import InputError
 from ..kernel import engine, formulas
 from ..kernel.arrays import Floats, Integers
-from ..kernel.engine import Options
+from ..kernel.options import Options
 from .pairing import overlap
 
 
@@ -40,6 +41,7 @@ def box_covariance(
         ``(..., pair, box)``: 0 where flat, NaN where a value is missing. The coordinate ``start``
         is the position in x at which each box begins.
     """
+    warn_of_shared_draws(x, y)
     x, y = as_pair(x, y, dim, ("pair", "box", "start", "lag", "s"))
     length = x.sizes[dim]
     options, lags = checked_options(
@@ -62,6 +64,7 @@ def cross_correlation(
     Each lag uses the samples that both series have in its overlap. The paper's Fig. 14 is this for
     ``abs(x)`` and ``abs(y)``, and its tau is ``-lag``.
     """
+    warn_of_shared_draws(x, y)
     x, y = as_pair(x, y, dim, ("pair", "lag"))
     lags = checked_lags(lag, x.sizes[dim], least_overlap=3)
     name = "cross_correlation"

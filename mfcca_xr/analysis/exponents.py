@@ -15,7 +15,7 @@ from ..core.schema import RESULTS
 from ..errors import InputError
 from ..kernel import lines
 from ..kernel.arrays import Floats
-from ..kernel.engine import BOX_LAYOUTS
+from ..kernel.options import BOX_LAYOUTS
 from ..kernel.reasons import Reason
 from ..kernel.verdict import FEWEST_FITTED, Rule
 

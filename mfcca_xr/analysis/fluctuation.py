@@ -15,10 +15,11 @@ from ..core.arguments import checked_options
 from ..core.dask_internals import outer_product
 from ..core.labels import labels_of, pair_labels, text
 from ..core.schema import RESULT_DIMS
+from ..core.seeds import warn_of_shared_draws
 from ..core.series import SeriesLike, as_pair, as_series, is_lazy, refuse_infinity, without_time
 from ..kernel import engine
 from ..kernel.arrays import Integers
-from ..kernel.engine import Options
+from ..kernel.options import Options
 from . import pairing
 
 _BATCH_SAMPLES = 2**19  # of series analysed together: what stays in cache from scale to scale
@@ -35,6 +36,8 @@ def mfcca(
     order: int = 2,
     method: str = "signed",
     boxes: str = "forward",
+    jackknife: int | None = None,
+    trend: str | None = None,
 ) -> xr.Dataset:
     """Multifractal cross-correlation analysis of two series.
 
@@ -58,6 +61,14 @@ def mfcca(
         ``"modulus-pointwise"`` are the older MF-DXA, which finds scaling in independent series too.
     boxes
         ``"forward"`` lays boxes from the start; ``"both"`` adds as many from the end.
+        ``"sliding"`` starts one at every sample, so the result does not depend on where they begin.
+    jackknife
+        The number G of groups for error bars; 8 is a good choice. The result gains the dimension
+        ``left_out``, at which 0 uses all boxes and each of 1 to G leaves out one stretch of time.
+        Compute anything from it, and pass that to `interval`.
+    trend
+        ``"up"`` keeps only the boxes in which the running sum of x rises, and ``"down"`` those in
+        which it falls.
 
     Returns
     -------
@@ -75,10 +86,19 @@ def mfcca(
     >>> mfcca(x, x + noise, lag=[0, 1]).Fxy.shape
     (1, 2, 41, 24)
     """
+    warn_of_shared_draws(x, y)
     x, y = as_pair(x, y, dim, RESULT_DIMS)
     length = x.sizes[dim]
     options, lags = checked_options(
-        length, q=q, s=s, lag=lag, order=order, method=method, boxes=boxes
+        length,
+        q=q,
+        s=s,
+        lag=lag,
+        order=order,
+        method=method,
+        boxes=boxes,
+        jackknife=jackknife,
+        trend=trend,
     )
     # The input with more dimensions decides their order: (realization) with (m0, realization).
     fuller, other = (x, y) if x.ndim >= y.ndim else (y, x)
@@ -104,7 +124,7 @@ def mfcca(
             )
         outputs = tuple(v.transpose("lag", *sizes, ...).data for v in outputs)
     with_pair = (output[np.newaxis] for output in outputs)
-    return pairing.filled(blank, with_pair, ["pair", "lag", *sizes], inherited)
+    return pairing.filled(blank, with_pair, ["pair", "lag", *sizes], inherited, options)
 
 
 @lru_cache(maxsize=8)  # in a loop over pairs, labelling would otherwise take a sixth of the time
@@ -133,6 +153,8 @@ def mfdfa(
     s: ArrayLike | None = None,
     order: int = 2,
     boxes: str = "forward",
+    jackknife: int | None = None,
+    trend: str | None = None,
 ) -> xr.Dataset:
     """Multifractal detrended fluctuation analysis of one series; the arguments are `mfcca`'s.
 
@@ -143,7 +165,9 @@ def mfdfa(
         the generalised Hurst exponents ``h``.
     """
     x = without_time(as_series(x, "x", dim), "x", dim, ("q", "s"))
-    options, _ = checked_options(x.sizes[dim], q=q, s=s, order=order, boxes=boxes)
+    options, _ = checked_options(
+        x.sizes[dim], q=q, s=s, order=order, boxes=boxes, jackknife=jackknife, trend=trend
+    )
     outputs = xr.apply_ufunc(
         _marginal_block,
         x.variable,
@@ -153,14 +177,12 @@ def mfdfa(
     )
     sizes = dict(zip(x.dims[:-1], x.shape, strict=False))
     blank = pairing.blank_result("mfdfa", sizes, {}, options, n_samples=x.sizes[dim])
-    return pairing.filled(blank, (v.data for v in outputs), list(sizes), labels_of(x))
+    return pairing.filled(blank, (v.data for v in outputs), list(sizes), labels_of(x), options)
 
 
 def _outputs(kind: str, options: Options) -> dict[str, Any]:
-    sizes = {"s": len(options.scales), "q": len(options.q)}
-    return results.outputs(kind, pairing.CORE_DIMS) | {
-        "dask_gufunc_kwargs": {"output_sizes": sizes}
-    }
+    sizes = options.core_sizes
+    return results.outputs(kind, sizes) | {"dask_gufunc_kwargs": {"output_sizes": sizes}}
 
 
 def _rows(block: NDArray[Any]) -> list[NDArray[Any]]:

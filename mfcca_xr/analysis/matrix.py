@@ -26,9 +26,9 @@ def to_matrix(
         Any variable along ``pair``. Select a lag other than 0 afterwards, not before.
     symmetric
         Whether swapping x and y only reverses the lag, so that (B, A) at lag k can be filled from
-        (A, B) at lag -k. By default it does, except for the variables that belong to one side of
-        a pair, such as ``Fxx`` and ``h_x``. Say False for a quantity of your own that has a
-        direction, such as ``h_x - h_y``.
+        (A, B) at lag -k. By default it does, except under a ``trend`` and for variables that
+        belong to one side of a pair, such as ``h_x`` and ``beta``. Say False for a quantity of your
+        own that has a direction, such as ``h_x - h_y``.
     diagonal
         The value of a series with itself at lag 0: by default 1 for ``rho`` or a selection of it,
         and NaN for anything else, also for a mean or a difference of rho.
@@ -49,7 +49,9 @@ def to_matrix(
         )
     declared = VARIABLES.get(values.name)
     if symmetric is None:
-        symmetric = declared is None or declared.swapped == ITSELF
+        quantity = VARIABLES.get(values.attrs.get("quantity"), declared)  # of an `interval`
+        is_directed = values.pair.attrs.get("directed") or (quantity and quantity.swapped != ITSELF)
+        symmetric = not is_directed
     if diagonal is None:
         diagonal = declared.diagonal if declared and is_as_computed(values) else np.nan
     settings = {"sides": positions.reshape(-1, 2), "symmetric": symmetric, "diagonal": diagonal}

@@ -8,21 +8,20 @@ import psutil
 import xarray as xr
 from dask.utils import format_bytes
 
-from ..core.results import describe, refuse_taken_names
+from ..core.results import describe, dims_among, refuse_taken_names
 from ..core.schema import RESULTS, VARIABLES
 from ..errors import InputError
 from ..kernel import engine
 from ..kernel.arrays import Integers, Rows
-from ..kernel.engine import Options
 from ..kernel.moments import Joint
+from ..kernel.options import Options
 
 LAGS_PER_CHUNK = 4
-CORE_DIMS = ("s", "q")  # in the order in which the kernel writes them
 
 
-def core_dims(name: str) -> list[str]:
+def core_dims(name: str, options: Options) -> list[str]:
     """The last axes of one of the kernel's outputs. Results show a transposed view of them."""
-    return [dim for dim in CORE_DIMS if dim in VARIABLES[name].dims]
+    return dims_among(options.core_sizes, VARIABLES[name])
 
 
 def overlap(length: int, lag: int) -> tuple[slice, slice]:
@@ -47,9 +46,14 @@ def fill_pairs(
         engine.fluctuations(series, sides[: len(left)], sides[len(left) :], options, part)
 
 
+def weight(options: Options) -> int:
+    """About how many times the memory of a plain analysis a pair takes."""
+    return max(options.groups + 1, 8 if options.boxes == "sliding" else 1)
+
+
 def refuse_beyond_memory(n_pairs: int, options: Options) -> None:
     """Fail at once, rather than after the machine has started to swap."""
-    needed = n_pairs * len(options.scales) * (3 * len(options.q) + 4) * 8
+    needed = n_pairs * (options.groups + 1) * len(options.scales) * (3 * len(options.q) + 4) * 8
     if needed > 2**27 and needed > (available := psutil.virtual_memory().available):
         raise InputError(
             f"The result would take {format_bytes(needed)} of memory, and "
@@ -66,29 +70,44 @@ def blank_result(
     **attrs: Any,
 ) -> xr.Dataset:
     """A result on `(*sizes, q, s)` that has everything but its numbers."""
+    if options.groups:
+        refuse_taken_names(["left_out"], xr.Variable(sizes, np.empty([0] * len(sizes))))
+        sizes = {"left_out": options.groups + 1, **sizes}
+        labels = {
+            "left_out": ("left_out", range(options.groups + 1), {"groups": options.groups}),
+            **labels,
+        }
     sizes = {**sizes, "q": len(options.q), "s": len(options.scales)}
     variables = {}
     for name in RESULTS[kind]:
-        dims = [dim for dim in sizes if dim != "q" or "q" in core_dims(name)]
+        dims = [dim for dim in sizes if dim != "q" or "q" in VARIABLES[name].dims]
         variables[name] = xr.Variable(dims, np.broadcast_to(0, [sizes[dim] for dim in dims]))
-    # `fit` must know when boxes overlap, and a variable's attributes outlast a Dataset's.
-    variables["n_boxes"].attrs["boxes"] = options.boxes
+    # `fit` must know how the boxes were made, and a variable's attributes outlast a Dataset's.
+    made = {"order": options.order, "boxes": options.boxes}
+    made |= {"trend": options.trend} if options.trend else {}
+    variables["n_boxes"].attrs |= made
     coords = {**labels, "q": list(options.q), "s": list(options.scales)}
     refuse_taken_names(variables, *variables.values())
     result = xr.Dataset(variables, coords)
     if np.any(labels.get("lag", 0)):  # for `to_matrix`, should the lags be reduced away
         result.variables["pair"].attrs["lagged"] = 1
-    return describe(result, kind, order=options.order, boxes=options.boxes, **attrs)
+    if options.trend and "pair" in labels:  # x chooses the boxes, so (y, x) is another result
+        result.variables["pair"].attrs["directed"] = 1
+    return describe(result, kind, **made, **attrs)
 
 
 def filled(
-    blank: xr.Dataset, outputs: Iterable[Any], leading: Sequence[Hashable], inherited: xr.Dataset
+    blank: xr.Dataset,
+    outputs: Iterable[Any],
+    leading: Sequence[Hashable],
+    inherited: xr.Dataset,
+    options: Options,
 ) -> xr.Dataset:
     """A copy of `blank` with the kernel's outputs, whose first axes are `leading`, in its order."""
-    refuse_taken_names(blank.data_vars, inherited)
+    refuse_taken_names([*blank.data_vars, *options.core_sizes], inherited)
     data = {}
     for name, output in zip(blank.data_vars, outputs, strict=True):
-        axes = [*leading, *core_dims(str(name))]
+        axes = [*leading, *core_dims(str(name), options)]
         data[name] = output.transpose([axes.index(dim) for dim in blank.variables[name].dims])
     result = blank.copy(data=data)
     return result.assign_coords(inherited.coords) if inherited.variables else result

@@ -24,8 +24,8 @@ from ..core.series import as_series, is_lazy, refuse_infinity, without_time
 from ..errors import InputError, suggestion
 from ..kernel import engine
 from ..kernel.arrays import Integers
-from ..kernel.engine import Options
 from ..kernel.moments import Joint
+from ..kernel.options import Options
 from . import pairing, tiles
 
 _CHUNK_SAMPLES = 2**23  # a larger chunk of the panel is split, so that a task need not hold it all
@@ -44,6 +44,8 @@ def all_pairs(
     order: int = 2,
     method: str = "signed",
     boxes: str = "forward",
+    jackknife: int | None = None,
+    trend: str | None = None,
 ) -> xr.Dataset:
     """`mfcca` for every pair of series in a panel, equal to it bit for bit and much faster.
 
@@ -57,8 +59,8 @@ def all_pairs(
     pairs
         Only these ``(x, y)`` labels, in this order. By default each unordered pair once, with the
         earlier series as x, in an order that depends on the number of series alone.
-    q, s, lag, order, method, boxes
-        As in `mfcca`.
+    q, s, lag, order, method, boxes, jackknife, trend
+        As in `mfcca`. The trend is that of each pair's x.
 
     Returns
     -------
@@ -80,7 +82,15 @@ def all_pairs(
     panel = without_time(panel, "panel", dim, RESULT_DIMS, series).transpose(..., series, dim)
     length = panel.sizes[dim]
     options, lags = checked_options(
-        length, q=q, s=s, lag=lag, order=order, method=method, boxes=boxes
+        length,
+        q=q,
+        s=s,
+        lag=lag,
+        order=order,
+        method=method,
+        boxes=boxes,
+        jackknife=jackknife,
+        trend=trend,
     )
 
     if not is_lazy(panel):
@@ -93,7 +103,9 @@ def all_pairs(
     sizes = {**extra, "pair": len(left), "lag": len(lags)}
     labels["lag"] = lags
     blank = pairing.blank_result("mfcca", sizes, labels, options, method=method, n_samples=length)
-    return pairing.filled(blank, outputs, [*extra, "lag", "pair"], labels_of(panel, series))
+    return pairing.filled(
+        blank, outputs, [*extra, "lag", "pair"], labels_of(panel, series), options
+    )
 
 
 def _pair_positions(
@@ -130,7 +142,7 @@ def _in_memory(
     panel: NDArray[Any], left: Integers, right: Integers, lags: Integers, options: Options
 ) -> Joint:
     joint = engine.empty_joint((*panel.shape[:-2], len(lags), len(left)), options)
-    runs = tiles.divide(left, right, panel.shape[-1])
+    runs = tiles.divide(left, right, panel.shape[-1], pairing.weight(options))
     for index, tile in itertools.product(np.ndindex(panel.shape[:-2]), runs):
         rows = [panel[index][k] for k in tile.series]
         part = engine.part_of(joint, (*index, slice(None), tile.pairs))
@@ -171,10 +183,12 @@ def _lazily(
     options: Options,
 ) -> list[da.Array]:
     """The graph is written out, as `apply_ufunc` cannot give a task just the series it needs."""
-    panel = _bounded_chunks(panel, len(left))
+    weight = pairing.weight(options)
+    panel = _bounded_chunks(panel, len(left) * weight)
     edges = np.cumsum((0, *panel.chunks[-2]))
-    runs = tiles.divide(left, right, panel.shape[-1], math.prod(panel.chunksize[:-2]), edges)
-    lags_per_chunk = max(min(_TASK_PAIRS // len(runs[0].left), pairing.LAGS_PER_CHUNK), 1)
+    batch_size = math.prod(panel.chunksize[:-2]) * weight
+    runs = tiles.divide(left, right, panel.shape[-1], batch_size, edges)
+    lags_per_chunk = max(min(_TASK_PAIRS // weight // len(runs[0].left), pairing.LAGS_PER_CHUNK), 1)
     lag_chunks = np.split(lags, range(lags_per_chunk, len(lags), lags_per_chunk))
     functions = [_TileTask(tile, edges, names, options) for tile in runs]
     name = "tile-" + tokenize(panel, left, right, lags, options)
@@ -190,14 +204,14 @@ def _lazily(
     chunks = (*panel.chunks[:-2], tuple(map(len, lag_chunks)), tuple(len(t.left) for t in runs))
     tuples = da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), object))
 
-    sizes = {"s": len(options.scales), "q": len(options.q)}
+    sizes = options.core_sizes
     axes = tuple(f"axis{k}" for k in range(tuples.ndim))
     return [
         da.blockwise(
             operator.getitem,
-            (*axes, *pairing.core_dims(variable)),
+            (*axes, *pairing.core_dims(variable, options)),
             *(tuples, axes, position, None),
-            new_axes={axis: sizes[axis] for axis in pairing.core_dims(variable)},
+            new_axes={axis: sizes[axis] for axis in pairing.core_dims(variable, options)},
             meta=np.empty(0, entry.dtype),
             token=variable,
         )

@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from ..kernel.engine import BOX_LAYOUTS, METHODS, Options
+from ..kernel.options import BOX_LAYOUTS, METHODS, TRENDS, Options
 
 DEFAULT_Q = tuple(k / 5 for k in range(-20, 21))
 MAX_Q, MAX_SCALES, MAX_LAGS, MAX_ORDER = 2001, 10_000, 10_001, 20
 
+MAX_GROUPS = 1000
+
+_FEWEST_GROUPED = 3
 _DEFAULT_SCALES = 24
 _FEWEST_BOXES = 5  # the paper's advice, s < N / 5
 
@@ -124,6 +127,8 @@ def checked_options(
     order: int,
     method: str = "signed",
     boxes: str,
+    jackknife: int | None = None,
+    trend: str | None = None,
 ) -> tuple[Options, NDArray[np.int64]]:
     """The kernel's options and the lags, for series of this length."""
     order = count("order", order, most=MAX_ORDER)
@@ -149,5 +154,34 @@ def checked_options(
         order=order,
         method=choice("method", method, METHODS),
         boxes=choice("boxes", boxes, BOX_LAYOUTS),
+        groups=0 if jackknife is None else _checked_groups(jackknife, overlap, scales),
+        trend=None if trend is None else choice("trend", trend, TRENDS),
     )
     return options, lags
+
+
+def allows_jackknife(groups: int, overlap: int, scales: Sequence[int]) -> bool:
+    """Whether every group has a box at the least scale, and a few have one at the greatest."""
+    return overlap // min(scales) >= groups and overlap // max(scales) >= min(
+        groups, _FEWEST_GROUPED
+    )
+
+
+def _checked_groups(jackknife: Any, overlap: int, scales: Sequence[int]) -> int:
+    groups = count("jackknife", jackknife, least=2, most=MAX_GROUPS)
+    if not allows_jackknife(groups, overlap, scales):
+        fewest = min(groups, _FEWEST_GROUPED)
+        s = scales[0] if overlap // scales[0] < groups else scales[-1]
+        raise InputError(
+            f"There are too few boxes for jackknife={groups} groups: {overlap} samples hold "
+            f"{overlap // s} of s={s}. The least scale needs {groups} boxes, and the greatest "
+            f"{fewest}; use smaller scales, fewer groups or more data."
+        )
+    return groups
+
+
+def share(name: str, value: Any) -> float:
+    """One number between 0 and 1, such as a confidence level."""
+    if not 0 < (checked := number(name, value)) < 1:
+        raise InputError(f"{name}={checked:g} is no share; give one between 0 and 1, such as 0.95.")
+    return checked

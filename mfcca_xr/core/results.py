@@ -1,6 +1,6 @@
 """Build results from the schema, and recognise their variables again."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ def describe(result: xr.Dataset, kind: str, /, **attrs: Any) -> xr.Dataset:
     for name, entry in RESULTS[kind].items():
         variable = result.variables[name]
         variable.attrs = {**_attributes(entry), **variable.attrs}
-    for name in LABELS.keys() & result.variables.keys():
+    for name in LABELS.keys() & result.coords.keys():
         variable = result.variables[name]
         variable.attrs = {"long_name": LABELS[name], **variable.attrs}
     result.attrs = attrs
@@ -36,11 +36,16 @@ def _attributes(entry: Declared) -> dict[str, Any]:
     return {"long_name": entry.long_name, **(codes if entry.flags else {})}
 
 
-def outputs(kind: str, core_dims: Sequence[str] = ()) -> dict[str, Any]:
+def dims_among(dims: Iterable[str], entry: Declared) -> list[str]:
+    """Those of some dimensions that a variable has. Under a jackknife, all have `left_out`."""
+    return [dim for dim in dims if dim in entry.dims or dim == "left_out"]
+
+
+def outputs(kind: str, core_dims: Collection[str] = ()) -> dict[str, Any]:
     """The arguments that tell `apply_ufunc` of a result's variables, given its core dimensions."""
     declared = RESULTS[kind].values()
     return {
-        "output_core_dims": [[dim for dim in core_dims if dim in e.dims] for e in declared],
+        "output_core_dims": [dims_among(core_dims, entry) for entry in declared],
         "output_dtypes": [entry.dtype for entry in declared],
         "dask": "parallelized",
         "keep_attrs": False,

@@ -15,6 +15,7 @@ RESULT_DIMS = ("pair", "lag", "q", "s")
 
 # The long names of the coordinates that results have.
 LABELS = {
+    "left_out": "group of boxes that is left out, or 0 for none",
     "pair": "pair of series",
     "series_x": "first series of the pair",
     "series_y": "second series of the pair",

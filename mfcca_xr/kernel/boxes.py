@@ -22,11 +22,12 @@ _ORTHOGONAL = 1e-13
 
 
 class Scale(NamedTuple):
-    """`n` boxes of `s` samples, in series of this `length`."""
+    """`n` boxes of `s` samples that start every `stride`, in series of this `length`."""
 
     s: int
     n: int
     length: int
+    stride: int
 
 
 class Buffers(NamedTuple):
@@ -45,7 +46,7 @@ def make_buffers(count: int, pairs: Pairs, most_boxes: int, longest: int, order:
     curves = scratch("curves", padded(count, PATCH_LEFT) + 1, max(longest, SHORT * LANES))
     if len(pairs.slots):
         curves[count:] = 0.0  # patches at the edge read these, and stray bits can be slow to add
-    by_box = scratch("by_box", 4 * count + len(pairs.left) + 1, padded(most_boxes, WIDE))
+    by_box = scratch("by_box", 4 * count + len(pairs.left) + 1, padded(most_boxes, WIDE) + LANES)
     return Buffers(
         basis=scratch(
             "basis", max(order, FUSED_ORDER) + 1, longest if order > FUSED_ORDER else SHORT
@@ -61,8 +62,8 @@ def make_buffers(count: int, pairs: Pairs, most_boxes: int, longest: int, order:
 @inlined
 def box_start(box: int, scale: Scale) -> int:
     """Where a box begins. Those laid from the start come first, then those that meet the end."""
-    s, _, length = scale
-    return box * s - ((box + 1) * s > length) * (length - 2 * (length % s))
+    s, _, length, stride = scale
+    return box * stride - (box * stride + s > length) * (length - 2 * (length % s))
 
 
 @subroutine
@@ -103,22 +104,30 @@ def fill_boxes(staged: Staged, pairs: Pairs, scale: Scale, order: int, buffers: 
         _fill_short(staged, pairs, scale, order, buffers)
     else:
         _fill_long(staged, pairs, scale, order, buffers)
-    end = scale.n + -scale.n % WIDE
-    for row in range(len(buffers.variances)):
-        for box in range(scale.n, end):
-            buffers.variances[row, box] = np.nan
-        settle_doubts(buffers.variances, row, end, staged.precisions[row])
+    finish_series(staged, scale.n, buffers.variances)
 
 
 @inlined
-def finish_pair(pairs: Pairs, pair: int, scale: Scale, is_signed: bool, buffers: Buffers) -> None:
+def finish_series(staged: Staged, n: int, variances: Floats) -> None:
+    """Pad the variances of `n` boxes with NaN to `WIDE`, and decide which of them are flat."""
+    end = n + -n % WIDE
+    for row in range(len(variances)):
+        for box in range(n, end):
+            variances[row, box] = np.nan
+        settle_doubts(variances, row, end, staged.precisions[row])
+
+
+@inlined
+def finish_pair(
+    pairs: Pairs, pair: int, scale: Scale, is_signed: bool, has_shares: bool, buffers: Buffers
+) -> None:
     """Turn a pair's sums of products into covariances, padded with NaN to `WIDE`."""
     _, _, _, shares, variances, covariances = buffers
-    (s, n, _), i, j = scale, pairs.left[pair], pairs.right[pair]
+    (s, n, _, _), i, j = scale, pairs.left[pair], pairs.right[pair]
     for box in range(0, n, LANES):
         prefetch(covariances, pair + 1, box)
         f = load(covariances, pair, box)
-        if s > SHORT:
+        if has_shares:
             for degree in range(FUSED_ORDER + 1):
                 f = f - load(shares, 3 * i + degree, box) * load(shares, 3 * j + degree, box)
         f *= 1 / s

@@ -2,47 +2,53 @@
 
 `series` is always a sequence of rows of one length, already trimmed for the lag, and pair p is the
 rows `left[p]` and `right[p]`. One pair and a tile of thousands take the same path.
+
+A plain analysis is a single call of compiled code. Sliding boxes, the choice of a trend and the
+jackknife are further steps within each scale. They are called from here, so that each is compiled
+only when it is first needed.
 """
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from . import boxes, moments
+from . import boxes, direction, jackknife, moments, sliding
 from .arrays import Floats, Integers, Rows
 from .boxes import Buffers, Scale
 from .detrend.products import Pairs, group_pairs
 from .detrend.staging import Staged, prepare, stage
+from .detrend.trends import SHORT
 from .moments import Joint, Marginal, Work
+from .options import TRENDS, Options, box_count
 from .simd.jit import compiled
 
-METHODS = ("signed", "modulus", "modulus-pointwise")
-BOX_LAYOUTS = ("forward", "both")
+_PREPARE, _BOXES, _MOMENTS = 1, 2, 4  # the steps that `_run` can be asked for
 
 
-@dataclass(frozen=True)
-class Options:
-    """What to compute, already checked. `q` and `scales` ascend."""
-
-    q: tuple[float, ...]
-    scales: tuple[int, ...]
+class _Job(NamedTuple):
+    staged: Staged
+    pairs: Pairs
+    scales: Integers  # a row for each, with the fields of `Scale`
     order: int
-    method: str
-    boxes: str
+    is_signed: bool
+    buffers: Buffers
+    work: Work
+    marginal: Marginal
+    joint: Joint
 
 
 def empty_joint(shape: tuple[int, ...], options: Options) -> Joint:
     """Room for the results of pairs in the given shape."""
-    by_scale = (*shape, len(options.scales))
-    by_q = (*by_scale, len(options.q))
+    by_q = (*shape, *options.core_sizes.values())
     return Joint(
         Fxy=np.empty(by_q),
         Fxx=np.empty(by_q),
         Fyy=np.empty(by_q),
-        n_boxes=np.empty(by_scale, np.int64),
-        n_flat=np.empty(by_scale, np.int64),
-        sign_balance=np.empty(by_scale),
-        log_moment=np.empty(by_scale),
+        n_boxes=np.empty(by_q[:-1], np.int64),
+        n_flat=np.empty(by_q[:-1], np.int64),
+        sign_balance=np.empty(by_q[:-1]),
+        log_moment=np.empty(by_q[:-1]),
     )
 
 
@@ -51,76 +57,106 @@ def part_of(joint: Joint, index: tuple[int | slice, ...]) -> Joint:
     return Joint._make(values[index] for values in joint)
 
 
+def _scale(length: int, s: int, layout: str) -> Scale:
+    return Scale(s, box_count(length, s, layout), length, 1 if layout == "sliding" else s)
+
+
 def box_starts(length: int, s: int, layout: str) -> Integers:
     """Where each box of `s` samples begins."""
-    scale = Scale(s, length // s * _copies(layout), length)
+    scale = _scale(length, s, layout)
     return np.asarray(boxes.box_start.py_func(np.arange(scale.n), scale))  # type: ignore[attr-defined]
-
-
-def _copies(layout: str) -> int:
-    return 2 if layout == "both" else 1
 
 
 def fluctuations(
     series: Rows, left: Integers, right: Integers, options: Options, joint: Joint
 ) -> Marginal:
     """Fill `joint` with the MFCCA of the pairs, and return the MFDFA of the series."""
-    return _analyse(series, left, right, options, joint)[0]
+    F, n_boxes, n_flat = _analyse(series, left, right, options, joint).marginal
+    by_q = (len(series), *options.core_sizes.values())
+    return Marginal(F.reshape(by_q), n_boxes.reshape(by_q[:-1]), n_flat.reshape(by_q[:-1]))
 
 
 def box_covariances(x: Floats, y: Floats, options: Options) -> tuple[Floats, Floats, Floats]:
     """Eq. (2) in each box of the last scale: for x with y, x with x, and y with y."""
     left, right = np.array([[0], [1]], np.int64)
-    _, buffers, log_units = _analyse([x, y], left, right, options, empty_joint((1,), options))
-    n = len(box_starts(len(x), options.scales[-1], options.boxes))
-    unit_x, unit_y = np.exp(log_units)
+    job = _analyse([x, y], left, right, options, empty_joint((1,), options))
+    n = box_count(len(x), options.scales[-1], options.boxes)
+    unit_x, unit_y = np.exp(job.staged.log_units)
     return (
-        buffers.covariances[0, :n] * unit_x * unit_y,
-        buffers.variances[0, :n] * unit_x * unit_x,
-        buffers.variances[1, :n] * unit_y * unit_y,
+        job.buffers.covariances[0, :n] * unit_x * unit_y,
+        job.buffers.variances[0, :n] * unit_x * unit_x,
+        job.buffers.variances[1, :n] * unit_y * unit_y,
     )
 
 
-def _analyse(
-    series: Rows, left: Integers, right: Integers, options: Options, joint: Joint
-) -> tuple[Marginal, Buffers, Floats]:
+def _analyse(series: Rows, left: Integers, right: Integers, options: Options, joint: Joint) -> _Job:
     """Make room, since compiled code allocates nothing, and run it."""
-    count, length, copies = len(series), len(series[0]), _copies(options.boxes)
-    most_boxes = length // options.scales[0] * copies
+    count, length = len(series), len(series[0])
+    scales = [_scale(length, s, options.boxes) for s in options.scales]
     pairs = group_pairs(left, right, options.method == "modulus-pointwise")
-    buffers = boxes.make_buffers(count, pairs, most_boxes, options.scales[-1], options.order)
-    by_scale = (count, len(options.scales))
-    marginal = Marginal(
-        F=np.empty((*by_scale, len(options.q))),
-        n_boxes=np.empty(by_scale, np.int64),
-        n_flat=np.empty(by_scale, np.int64),
+    *by_scale, n_q = options.core_sizes.values()
+    places = math.prod(by_scale)  # compiled code sees left_out and s as one axis
+    if options.groups:
+        joint = Joint._make(v.reshape(len(left), places, *v.shape[3:]) for v in joint)
+    job = _Job(
+        stage(series),
+        pairs,
+        np.array(scales, np.int64),
+        options.order,
+        options.method == "signed",
+        boxes.make_buffers(count, pairs, scales[0].n, options.scales[-1], options.order),
+        moments.workspace(options.q, scales[0].n),
+        Marginal(np.empty((count, places, n_q)), *np.empty((2, count, places), np.int64)),
+        joint,
     )
-    staged, work = stage(series), moments.workspace(options.q, most_boxes)
-    scales = np.array(options.scales, np.int64)
-    settings = length, copies, options.order, options.method == "signed"
-    _run(staged, pairs, scales, settings, buffers, work, marginal, joint)
-    return marginal, buffers, staged.log_units
+    if options.groups or options.trend or options.boxes == "sliding":
+        _run_in_steps(job, scales, options)
+    else:
+        _run(job, 0, len(scales), _PREPARE | _BOXES | _MOMENTS)
+    return job
+
+
+def _run_in_steps(job: _Job, scales: list[Scale], options: Options) -> None:
+    staged, pairs, _, order, is_signed, buffers, work, marginal, joint = job
+    count, halves = len(staged.values), 2 if options.boxes == "both" else 1
+    groups = jackknife.make_groups(count + len(pairs.left), halves, options.groups, len(options.q))
+    _run(job, 0, 0, _PREPARE)
+    for k, scale in enumerate(scales):
+        if options.boxes == "sliding" and sliding.pays(scale.s, order, pairs):
+            sliding.fill(
+                staged, pairs, scale, is_signed, sliding.make_room(scale.s, order), buffers
+            )
+        else:
+            _run(job, k, k + 1, _BOXES)
+        if options.groups:  # before a trend is chosen, so that "up" and "down" share their groups
+            jackknife.find_edges(buffers.variances, scale.n, groups.edges[:count])
+            jackknife.find_edges(buffers.covariances, scale.n, groups.edges[count:])
+        if options.trend:
+            direction.keep(TRENDS[options.trend], staged.values, pairs, scale, buffers)
+        _run(job, k, k + 1, _MOMENTS)
+        if options.groups:
+            jackknife.fill(pairs, k, buffers, staged.log_units, work, groups, marginal, joint)
 
 
 @compiled
-def _run(
-    staged: Staged,
-    pairs: Pairs,
-    scales: Integers,
-    settings: tuple[int, int, int, bool],
-    buffers: Buffers,
-    work: Work,
-    marginal: Marginal,
-    joint: Joint,
-) -> None:
-    length, copies, order, is_signed = settings
-    prepare(staged, length)
-    for k, s in enumerate(scales):
-        n = length // s * copies
-        scale = Scale(s, n, length)
-        boxes.fill_boxes(staged, pairs, scale, order, buffers)
-        moments.fill_marginal(k, n, buffers, staged.log_units, work, marginal)
+def _run(job: _Job, first: int, end: int, steps: int) -> None:
+    """Take some of the steps, for the scales from `first` to `end`."""
+    staged, pairs, scales, order, is_signed, buffers, work, marginal, joint = job
+    log_units = staged.log_units
+    if steps & _PREPARE:
+        prepare(staged, scales[0, 2])
+    for k in range(first, end):
+        scale = Scale(scales[k, 0], scales[k, 1], scales[k, 2], scales[k, 3])
+        if steps & _BOXES:
+            boxes.fill_boxes(staged, pairs, scale, order, buffers)
+        if steps & _MOMENTS:
+            moments.fill_marginal(k, scale.n, buffers, log_units, work, marginal)
         for pair in range(len(pairs.left)):
-            boxes.finish_pair(pairs, pair, scale, is_signed, buffers)
-            moments.fill_joint(pairs, pair, k, n, buffers, staged.log_units, work, marginal, joint)
-    moments.copy_marginals(pairs, marginal, joint)
+            if steps & _BOXES:
+                boxes.finish_pair(pairs, pair, scale, is_signed, scale.s > SHORT, buffers)
+            if steps & _MOMENTS:
+                moments.fill_joint(
+                    pairs, pair, k, scale.n, buffers, log_units, work, marginal, joint
+                )
+    if steps & _MOMENTS:
+        moments.copy_marginals(pairs, first, end, marginal, joint)

@@ -31,8 +31,8 @@ from .simd.vectors import (
 )
 
 # Rows of the scratch matrices, over q and over boxes.
-_Q, _INVERSE, _STEP, _ROOT = range(4)
-_SIGN, _LOG, _MASKED = range(3)
+Q, _INVERSE, _STEP, TOTAL, ROOT = range(5)
+_SIGN, _LOG, MASKED = range(3)
 
 
 class Marginal(NamedTuple):
@@ -53,6 +53,17 @@ class Joint(NamedTuple):
     n_flat: Integers
     sign_balance: Floats
     log_moment: Floats
+
+
+class Tally(NamedTuple):
+    """What is known of some boxes besides their sums of powers. A live box is not flat."""
+
+    present: float
+    live: float
+    signs: float
+    signed_logs: float
+    top: float  # the greatest ln|f|, by which the powers for q > 0 have been divided
+    bottom: float  # the least, likewise for q < 0
 
 
 class Work(NamedTuple):
@@ -78,15 +89,15 @@ def workspace(q: tuple[float, ...], most_boxes: int) -> Work:
 def _describe(values: tuple[float, ...]) -> tuple[Floats, int, int, int]:
     q = np.array(values)
     inner = np.where(q > 0, np.append(0, q[:-1]).clip(min=0), np.append(q[1:], 0).clip(max=0))
-    grid = np.ones((4, padded(len(q), LANES)))
-    grid[_Q, : len(q)] = q
+    grid = np.ones((5, padded(len(q), LANES)))
+    grid[Q, : len(q)] = q
     grid[_INVERSE, : len(q)] = 1 / np.where(q == 0, 1, q)
     grid[_STEP, : len(q)] = np.round(q - inner, 10)  # from the neighbour nearer to zero
     return grid, int(np.sum(q < 0)), int(np.sum(q <= 0)), len(q)
 
 
 @inlined
-def _take_logs(f: Floats, row: int, n: int, by_box: Floats) -> tuple[float, ...]:
+def _take_logs(f: Floats, row: int, n: int, by_box: Floats) -> Tally:
     """Split the boxes into sign(f) and ln|f|, both 0 where flat or missing, and sum them up."""
     present = live = signs = signed_logs = full(0.0)
     top, bottom = full_wide(-np.inf), full_wide(np.inf)
@@ -103,7 +114,7 @@ def _take_logs(f: Floats, row: int, n: int, by_box: Floats) -> tuple[float, ...]
         signed_logs += fold(sign * logs)
         ranked = where(is_live, logs, np.nan)
         top, bottom = where(ranked > top, ranked, top), where(bottom > ranked, ranked, bottom)
-    return (
+    return Tally(
         total(present),
         total(live),
         total(signs),
@@ -141,45 +152,56 @@ def _totals_of_rows(sums: Floats, j: int) -> Vector:
     return totals(first + rest)
 
 
-@subroutine
-def _fluctuation(
-    f: Floats,
-    row: int,
-    n: int,
-    log_unit: float,
-    work: Work,
-) -> tuple[float, float, float, float]:
-    """Write F(q) of the `n` boxes in `f[row]` to `grid[_ROOT]`, and return what else is known.
+@inlined
+def sum_boxes(f: Floats, row: int, n: int, work: Work) -> Tally:
+    """Write the sums of Eq. (3) over the `n` boxes in `f[row]` to `grid[TOTAL]`."""
+    grid, sums, by_box, negative_end, zero_end, n_q = work
+    tally = _take_logs(f, row, n, by_box)
+    for j in range(len(sums)):
+        store(sums, j, 0, full(0.0))
+    if tally.live > 0:
+        _sum_powers(by_box, n, tally.bottom, grid, range(negative_end - 1, -1, -1), sums)
+        _sum_powers(by_box, n, tally.top, grid, range(zero_end, n_q), sums)
+    for j in range(0, n_q, LANES):
+        store(grid, TOTAL, j, _totals_of_rows(sums, j))
+    return tally
+
+
+@inlined
+def take_roots(tally: Tally, log_unit: float, work: Work) -> tuple[float, float, float, float]:
+    """Turn the sums in `grid[TOTAL]` into F(q) in `grid[ROOT]`, and return what else is known.
 
     That is: the boxes present, the flat ones among them, mean(sign f), and Eq. (4) as printed.
     """
-    grid, sums, by_box, negative_end, zero_end, n_q = work
-    present, live, signs, signed_logs, top, bottom = _take_logs(f, row, n, by_box)
+    grid, (present, live, signs, signed_logs, top, bottom) = work.grid, tally
     if live == 0:
-        for j in range(0, n_q, LANES):
-            store(grid, _ROOT, j, full(np.nan))
+        for j in range(0, work.positive_end, LANES):
+            store(grid, ROOT, j, full(np.nan))
         return present, present, np.nan, np.nan
-
-    for j in range(len(sums)):
-        store(sums, j, 0, full(0.0))
-    _sum_powers(by_box, n, bottom, grid, range(negative_end - 1, -1, -1), sums)
-    _sum_powers(by_box, n, top, grid, range(zero_end, n_q), sums)
 
     # Eq. (4) with the 1/2 that it lacks in print, and over sum(sign f) to free it of units.
     log_at_zero = signed_logs / signs / 2
-    for j in range(0, n_q, LANES):
-        q = load(grid, _Q, j)
-        mean = _totals_of_rows(sums, j) * where(q > 0.0, 1 / present, 1 / live)
+    for j in range(0, work.positive_end, LANES):
+        q = load(grid, Q, j)
+        mean = load(grid, TOTAL, j) * where(q > 0.0, 1 / present, 1 / live)
         log_root = fma(log(abs(mean)), load(grid, _INVERSE, j), where(q > 0.0, top / 2, bottom / 2))
         log_root = where(q == 0.0, log_at_zero, log_root) + log_unit
         mean = where(q == 0.0, signs, mean)
         root = where(abs(log_root) > EXP_LIMIT, np.nan, copysign(exp(log_root), mean))
-        store(grid, _ROOT, j, where(mean == 0.0, where(q > 0.0, 0.0, np.nan), root))
+        store(grid, ROOT, j, where(mean == 0.0, where(q > 0.0, 0.0, np.nan), root))
     return present, present - live, signs / live, (signed_logs + 2 * log_unit * signs) / live
 
 
+@subroutine
+def _fluctuation(
+    f: Floats, row: int, n: int, log_unit: float, work: Work
+) -> tuple[float, float, float, float]:
+    return take_roots(sum_boxes(f, row, n, work), log_unit, work)
+
+
 @inlined
-def _copy(source: Floats, target: Floats) -> None:
+def copy_row(source: Floats, target: Floats) -> None:
+    """Fill `target` from the start of `source`."""
     for j in range(len(target)):
         target[j] = source[j]
 
@@ -192,7 +214,7 @@ def fill_marginal(
     for row in range(len(buffers.variances)):
         counts = _fluctuation(buffers.variances, row, n, log_units[row], work)
         marginal.n_boxes[row, k], marginal.n_flat[row, k], _, _ = counts
-        _copy(work.grid[_ROOT], marginal.F[row, k])
+        copy_row(work.grid[ROOT], marginal.F[row, k])
 
 
 @inlined
@@ -217,7 +239,7 @@ def fill_joint(
         joint.sign_balance[pair, k],
         joint.log_moment[pair, k],
     ) = _fluctuation(buffers.covariances, pair, n, (log_units[x] + log_units[y]) / 2, work)
-    _copy(work.grid[_ROOT], joint.Fxy[pair, k])
+    copy_row(work.grid[ROOT], joint.Fxy[pair, k])
 
     for row, own in ((x, joint.Fxx), (y, joint.Fyy)):
         if marginal.n_boxes[row, k] != joint.n_boxes[pair, k]:
@@ -227,20 +249,20 @@ def fill_joint(
                     load(buffers.covariances, pair, box),
                     load(buffers.variances, row, box),
                 )
-                store(work.by_box, _MASKED, box, where(f == f, variance, f))
-            masked: Any = np.int64(_MASKED)  # as a literal, it would compile a second version
+                store(work.by_box, MASKED, box, where(f == f, variance, f))
+            masked: Any = np.int64(MASKED)  # as a literal, it would compile a second version
             _fluctuation(work.by_box, masked, n, log_units[row], work)
-            _copy(work.grid[_ROOT], own[pair, k])
+            copy_row(work.grid[ROOT], own[pair, k])
 
 
 @subroutine
-def copy_marginals(pairs: Pairs, marginal: Marginal, joint: Joint) -> None:
+def copy_marginals(pairs: Pairs, first: int, end: int, marginal: Marginal, joint: Joint) -> None:
     """Where a pair has all of a series' boxes, its Fxx or Fyy is that series' own F.
 
     This waits until all scales are done, so that it writes straight through memory.
     """
     for rows, own in ((pairs.left, joint.Fxx), (pairs.right, joint.Fyy)):
         for pair, row in enumerate(rows):
-            for k in range(own.shape[1]):
+            for k in range(first, end):
                 if marginal.n_boxes[row, k] == joint.n_boxes[pair, k]:
-                    _copy(marginal.F[row, k], own[pair, k])
+                    copy_row(marginal.F[row, k], own[pair, k])

@@ -2,9 +2,9 @@
 
 from ..arrays import Floats, Integers
 from ..simd.jit import inlined
-from ..simd.vectors import LANES, Vector, fma, full, load, prefetch, store, transposed, where
+from ..simd.vectors import LANES, Vector, fma, full, load, prefetch, store, transposed
 from .staging import Staged
-from .trends import FUSED_ORDER, ROUND_OFF, data_squares
+from .trends import FUSED_ORDER, data_squares, variances_of
 
 
 @inlined
@@ -60,6 +60,4 @@ def detrend(
             residual = fma(share, -basis[degree, t], load(curves, row, t * LANES))
             store(curves, row, t * LANES, residual)
             squares = fma(residual, residual, squares)
-    size = data_squares(level, trend_squares, s)
-    doubt = where(squares > size * staged.precisions[row] ** 2, 1 / s, -1 / s)
-    return squares * where(squares > size * ROUND_OFF**2, doubt, 0.0)
+    return variances_of(squares, data_squares(level, trend_squares, s), staged.precisions[row], s)

@@ -42,6 +42,13 @@ def data_squares(level: Vector, trend_squares: Vector, s: int) -> Vector:
 
 
 @inlined
+def variances_of(squares: Vector, size: Vector, precision: float, s: int) -> Vector:
+    """From the residuals' sums of squares: 0 where flat, and negative where doubtful."""
+    doubt = where(squares > size * precision**2, 1 / s, -1 / s)
+    return squares * where(squares > size * ROUND_OFF**2, doubt, 0.0)
+
+
+@inlined
 def settle_doubts(variances: Floats, row: int, end: int, precision: float) -> None:
     """Make each doubtful box of a row flat, or else ordinary."""
     sums = count = doubts = full(0.0)

@@ -119,6 +119,12 @@ def running_sum(builder: Any, a: Any) -> Any:
     return a
 
 
+@operation
+def last_lane(builder: Any, a: Any) -> Any:
+    """The last lane, in every lane."""
+    return shuffle(builder, a, a, [a.type.count - 1] * a.type.count)
+
+
 @reduction
 def total(builder: Any, a: Any) -> Any:
     """The sum of the lanes."""

@@ -1,0 +1,31 @@
+"""What the kernel is asked to compute, and how the boxes of each layout lie."""
+
+from dataclasses import dataclass
+
+METHODS = ("signed", "modulus", "modulus-pointwise")
+BOX_LAYOUTS = ("forward", "both", "sliding")
+TRENDS = {"up": 1, "down": -1}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of an analysis, already checked. `q` and `scales` ascend."""
+
+    q: tuple[float, ...]
+    scales: tuple[int, ...]
+    order: int
+    method: str
+    boxes: str
+    groups: int = 0  # of the jackknife, if there is one
+    trend: str | None = None
+
+    @property
+    def core_sizes(self) -> dict[str, int]:
+        """The last axes of the fluctuation functions, in the order in which they are written."""
+        left_out = {"left_out": self.groups + 1} if self.groups else {}
+        return {**left_out, "s": len(self.scales), "q": len(self.q)}
+
+
+def box_count(length: int, s: int, layout: str) -> int:
+    """How many boxes of `s` samples a layout has, counting those with gaps."""
+    return length - s + 1 if layout == "sliding" else length // s * (2 if layout == "both" else 1)
