@@ -1,5 +1,9 @@
 from . import plot as plot
 from . import synthetic as synthetic
+from .analysis.bends import crossover as crossover
+from .analysis.bends import local_slopes as local_slopes
+from .analysis.cycles import deseasonalize as deseasonalize
+from .analysis.derived import beta as beta
 from .analysis.derived import moment as moment
 from .analysis.derived import rho as rho
 from .analysis.derived import spectrum as spectrum
@@ -14,8 +18,10 @@ from .analysis.transforms import log_returns as log_returns
 from .analysis.transforms import waiting_times as waiting_times
 from .errors import InputError as InputError
 from .errors import StoreError as StoreError
+from .inference.intervals import interval as interval
 from .inference.rho_test import significance as significance
 from .inference.surrogate import surrogates as surrogates
+from .inference.width_test import multifractality as multifractality
 from .market.trees import spanning_tree as spanning_tree
 from .readers import read_table as read_table
 from .store.saving import open_result as open_result

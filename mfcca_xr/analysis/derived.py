@@ -30,6 +30,33 @@ def rho(result: xr.Dataset) -> xr.DataArray:
     return _elementwise(formulas.rho, result, "Fxy", "Fxx", "Fyy", "sign_balance", "q")
 
 
+def beta(result: xr.Dataset) -> xr.DataArray:
+    """How much y moves for each unit of x, by scale: ``sign(Fxy) * (Fxy / Fxx)**2``.
+
+    Parameters
+    ----------
+    result
+        From `mfcca` or `all_pairs`.
+
+    Returns
+    -------
+    DataArray
+        On ``(..., pair, lag, q, s)``. At q = 2 it is the coefficient of the regression of y on x.
+
+    References
+    ----------
+    Kristoufek, Phys. Rev. E 91, 022802 (2015).
+
+    Examples
+    --------
+    >>> import mfcca_xr as mx
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 20_000))
+    >>> round(mx.beta(mx.mfcca(x, 3 * x + noise, q=2, s=16)).item(), 1)
+    3.0
+    """
+    return _elementwise(formulas.beta, result, "Fxy", "Fxx")
+
+
 def _elementwise(formula: Any, result: xr.Dataset, *needed: str) -> xr.DataArray:
     name: str = formula.__name__
     require(result, needed, name)

@@ -185,3 +185,16 @@ def share(name: str, value: Any) -> float:
     if not 0 < (checked := number(name, value)) < 1:
         raise InputError(f"{name}={checked:g} is no share; give one between 0 and 1, such as 0.95.")
     return checked
+
+
+def checked_range(
+    value: Any, name: str = "s_range", example: str = "(30, 3000)"
+) -> tuple[float, float]:
+    """A least and a greatest value, either of which may be infinite."""
+    try:
+        low, high = map(float, value)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if isinstance(value, str) or not low <= high:
+        raise InputError(f"{name}={value!r} is no range; give (low, high), such as {example}.")
+    return low, high

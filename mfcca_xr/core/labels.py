@@ -44,8 +44,15 @@ def pair_labels(series_x: NDArray[np.object_], series_y: NDArray[np.object_]) ->
     }
 
 
+def from_all_boxes(data: Labelled) -> Labelled:
+    """The estimates in a result that has a jackknife, or any other result as it is."""
+    has_estimate = "left_out" in data.indexes and 0 in data.indexes["left_out"]
+    return data.sel(left_out=0, drop=True) if has_estimate else data
+
+
 def select_down_to(data: Labelled, dims: Collection[Hashable], caller: str) -> Labelled:
     """Drop other dimensions of length one, and ask the user to select along any that remain."""
+    data = data if "left_out" in dims else from_all_boxes(data)
     others = [dim for dim in data.dims if dim not in dims]
     if left_over := [dim for dim in others if data.sizes[dim] > 1]:
         example = ", ".join(f"{dim}={_first_label(data.get_index(dim))}" for dim in left_over)

@@ -157,6 +157,46 @@ _FIT = {
     "s_max": Declared(_BY_PAIR, "greatest scale of the fit", "It is NaN if no range was found."),
 }
 
+_CROSSOVER = {
+    "s_cross": Declared(
+        _BY_PAIR, "scale of the crossover", "The scale at which the two fitted lines meet."
+    ),
+    "slope_below": Declared(
+        _BY_Q, "slope below the crossover", "The exponent on the scales up to s_cross."
+    ),
+    "slope_above": Declared(
+        _BY_Q, "slope above the crossover", "The exponent on the scales from s_cross on."
+    ),
+}
+
+_WIDTH_TEST = {
+    "width": Declared(
+        _BY_PAIR,
+        "spread of the exponents",
+        "The slope at the least q less the slope at the greatest. It is NaN if Fxy changes sign.",
+    ),
+    "p_value": Declared(
+        _BY_PAIR,
+        "one-sided p-value of the width against the surrogates",
+        "The chance of so large a width if the data were not multifractal.",
+    ),
+    "width_low": Declared(
+        _BY_PAIR, "lower edge of the surrogates' width", "The band holds the share `level` of them."
+    ),
+    "width_high": Declared(
+        _BY_PAIR, "upper edge of the surrogates' width", "The band holds the share `level` of them."
+    ),
+    "n_valid": Declared(
+        _BY_PAIR,
+        "surrogates that have a width",
+        "The number of surrogates whose Fxy keeps its sign. The test rests on these alone.",
+        np.int64,
+        absent=0,
+    ),
+    "s_min": replace(_FIT["s_min"], meaning="The data and all surrogates share the range."),
+    "s_max": replace(_FIT["s_max"], meaning="The data and all surrogates share the range."),
+}
+
 _RHO = Declared(
     RESULT_DIMS,
     "q-dependent detrended cross-correlation coefficient",
@@ -197,6 +237,34 @@ RESULTS: dict[str, dict[str, Declared]] = {
         )
     },
     "rho": {"rho": _RHO},
+    "beta": {
+        "beta": Declared(
+            RESULT_DIMS,
+            "scale-wise regression coefficient of y on x",
+            "It is sign(Fxy) (Fxy / Fxx)^2: how much y moves for each unit of x.",
+            swapped=None,
+            diagonal=1.0,
+        )
+    },
+    "local_slopes": {
+        name: replace(
+            _FIT[name], dims=RESULT_DIMS, meaning=f"The slope of ln|{F}| on ln s around each scale."
+        )
+        for name, F in (("slope", "Fxy"), ("h_x", "Fxx"), ("h_y", "Fyy"))
+    },
+    "local_slopes of one series": {
+        "h": Declared(
+            ("q", "s"), "generalised Hurst exponent", "The slope of ln F on ln s around each scale."
+        )
+    },
+    "crossover": _CROSSOVER,
+    "crossover of one series": _for_one_series(_CROSSOVER, *_CROSSOVER),
+    "interval": {
+        "estimate": Declared((), "estimate", "The value from all the data."),
+        "error": Declared((), "standard error", "The jackknife's standard error of the estimate."),
+        "low": Declared((), "lower end of the interval", "The estimate less t times the error."),
+        "high": Declared((), "upper end of the interval", "The estimate plus t times the error."),
+    },
     "spectrum": {
         "tau": Declared(("q",), "mass exponent", "It is q e - 1, for the exponent e."),
         "alpha": Declared(("q",), "singularity strength", "The derivative of tau by q."),
@@ -227,6 +295,8 @@ RESULTS: dict[str, dict[str, Declared]] = {
             RESULT_DIMS, "upper edge of the surrogates' rho", "A rho above this is significant."
         ),
     },
+    "multifractality": _WIDTH_TEST,
+    "multifractality of one series": _for_one_series(_WIDTH_TEST, *_WIDTH_TEST),
     "box_covariance": {
         "fxy": Declared(_BY_BOX, "detrended covariance in the box", "Eq. (2) for x with y."),
         "fxx": Declared(

@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 
 from ..analysis.derived import rho
 from ..analysis.fluctuation import mfcca
-from ..core.arguments import number
+from ..core.arguments import share
 from ..core.graphs import rechunked
 from ..core.labels import labels_of
 from ..core.results import build
 from ..core.schema import RESULT_DIMS
 from ..core.series import SeriesLike, as_pair
-from ..errors import InputError
 from ..kernel import formulas
 from .surrogate import surrogates
+from .waiting import computed
 
 
 def significance(
@@ -34,6 +34,7 @@ def significance(
     order: int = 2,
     method: str = "signed",
     boxes: str = "forward",
+    progress: bool = True,
 ) -> xr.Dataset:
     """Test rho at each (q, s) against that of x with surrogates of y.
 
@@ -46,6 +47,9 @@ def significance(
         recorded as that if there are too few surrogates for more.
     x, y, dim, q, s, lag, order, method, boxes
         As in `mfcca`.
+    progress
+        Show a bar if the surrogates take more than a few seconds. For lazy input the result is
+        lazy too, and `save` shows the progress.
 
     Returns
     -------
@@ -53,17 +57,21 @@ def significance(
         ``rho``, its two-sided ``p_value``, and the band from ``rho_low`` to ``rho_high``, on
         ``(..., pair, lag, q, s)``. Each cell is a test of its own, uncorrected for the others.
     """
-    if not 0 < (level := number("level", level)) < 1:
-        raise InputError(f"level={level:g} is no share; give one between 0 and 1, such as 0.95.")
+    level = share("level", level)
     x, y = as_pair(x, y, dim, (*RESULT_DIMS, "surrogate"))
     options: dict[str, Any] = dict(q=q, s=s, lag=lag, order=order, method=method, boxes=boxes)  # noqa: C408
     drawn = surrogates(y, kind=kind, n=n, seed=seed, dim=dim)
     result = mfcca(x, y, dim=dim, **options)
     observed = rho(result)
-    null = rechunked(rho(mfcca(x, drawn, dim=dim, **options)).variable, {"surrogate": -1})
+    null, own = rho(mfcca(x, drawn, dim=dim, **options)).variable, observed.variable
+    if own.chunks:
+        null = rechunked(null, {"surrogate": -1})
+        own = rechunked(own, {name: null.chunksizes[name] for name in own.dims})
+    else:
+        null = computed(null, progress)
     found = xr.apply_ufunc(
         formulas.rank_test,
-        rechunked(observed.variable, {name: null.chunksizes[name] for name in observed.dims}),
+        own,
         null,
         kwargs={"level": level},
         input_core_dims=[[], ["surrogate"]],
@@ -76,4 +84,4 @@ def significance(
     level = min(level, (n - 1) / (n + 1))
     tested.variables["p_value"].attrs["level"] = level  # where a merge will keep it
     tested.attrs = dict(result.attrs, kind=kind, n_surrogates=int(n), seed=int(seed), level=level)
-    return tested if observed.chunks else tested.compute()
+    return tested

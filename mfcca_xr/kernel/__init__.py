@@ -10,7 +10,7 @@ Eq. (3), the signed moment over the M boxes, in `moments`:
     F_q(s) = sum of sign(f) |f|**(q/2) / M.
 Eq. (4), its form at q = 0, also in `moments`:
     F_0(s) = sum of sign(f) ln|f| / M.
-Eq. (5), the power law, in `lines`; `verdict` decides whether it holds:
+Eq. (5), the power law, in `lines` and `exponents`; `verdict` decides whether it holds:
     F_q(s)**(1/q) ~ s**lambda_q.
 
 `engine` runs Eqs. (1) to (4) over the scales, and `formulas` has what follows from them in closed

@@ -21,6 +21,12 @@ def rho(Fxy: Floats, Fxx: Floats, Fyy: Floats, sign_balance: Floats, q: Floats) 
     return np.where(q == 0, sign_balance, np.sign(Fxy) * size)
 
 
+@np.errstate(all="ignore")
+def beta(Fxy: Floats, Fxx: Floats) -> Floats:
+    """The ratio of the covariance to the variance of x, each on the scale of its root."""
+    return np.asarray(np.sign(Fxy) * (Fxy / Fxx) ** 2)
+
+
 def spectrum(
     exponent: Floats, q: Floats, tolerance: float
 ) -> tuple[Floats, Floats, Floats, Floats, NDArray[np.bool_]]:
@@ -50,22 +56,27 @@ def _derivative(values: Floats, q: Floats) -> Floats:
 @np.errstate(all="ignore")
 def rank_test(observed: Floats, null: Floats, level: float) -> tuple[Floats, Floats, Floats]:
     """The two-sided p-value among the draws on the last axis, and their central band."""
-    null = np.sort(null, axis=-1)
     count = np.sum(~np.isnan(null), axis=-1)
     # Values that differ by round-off alone are ties, and count against significance.
     above = np.sum(null >= observed[..., None] - 1e-12, axis=-1)
     below = np.sum(null <= observed[..., None] + 1e-12, axis=-1)
     p_value = np.minimum(2 * (1 + np.minimum(above, below)) / (count + 1), 1)
     p_value = np.where(np.isnan(observed) | (count == 0), np.nan, p_value)
+    low, high = central_band(null, level)
+    shape = p_value.shape
+    return p_value, np.broadcast_to(low, shape).copy(), np.broadcast_to(high, shape).copy()
 
+
+def central_band(null: Floats, level: float) -> tuple[Floats, Floats]:
+    """The ends of the band that holds this share of the draws on the last axis."""
+    null, count = np.sort(null, axis=-1), np.sum(~np.isnan(null), axis=-1)
     # The draw beyond which p <= 1 - level, or the outermost one if there are too few for that.
     rank = np.floor((1 - level) / 2 * (count + 1) + 1e-9).astype(int).clip(min=1)
     low, high = (
         np.take_along_axis(null, index[..., None], axis=-1)[..., 0]
         for index in (rank - 1, count - rank)
     )
-    shape = p_value.shape
-    return p_value, np.broadcast_to(low, shape).copy(), np.broadcast_to(high, shape).copy()
+    return low, high
 
 
 def pearson(x: Floats, y: Floats) -> float:

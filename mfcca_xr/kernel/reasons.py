@@ -13,3 +13,4 @@ class Reason(enum.IntEnum):
     TOO_FEW_SCALES = 4
     OUTSIDE_INTERVAL = 5
     NO_DATA = 6
+    LOOKS_LIKE_A_CYCLE = 7

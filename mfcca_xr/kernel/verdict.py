@@ -26,9 +26,10 @@ class Rule(NamedTuple):
     bend: float
     noise: float
     bend_per_q: float
+    least_exponent: float
+    greatest_exponent: float
 
 
-FEWEST_FITTED = 3  # two points always lie on a line
 _FEWEST_BOXES = 4  # below this, a scale is too noisy to be drawn into a range
 _TESTED_SCALES = 3
 _SLACKS = (1.0, 1.25, 1.5, 1.75, 2.0)  # factors on the search tolerance, tried in turn
@@ -89,22 +90,22 @@ def _is_wide(evidence: Floats, first: int, end: int, rule: Rule, beyond: float) 
 
 
 @inlined
-def find_range(evidence: Floats, rule: Rule) -> tuple[int, int, Reason]:
-    """The range as (first, end), or (0, 0) and the reason why there is none."""
+def find_range(evidence: Floats, lowest: int, rule: Rule) -> tuple[int, int, Reason]:
+    """The range as (first, end), from scale `lowest` on; or (0, 0) and why there is none."""
     for slack in _SLACKS:
-        first, end, reason = _widest_run(evidence, rule, slack)
+        first, end, reason = _widest_run(evidence, lowest, rule, slack)
         if reason != Reason.NOT_A_STRAIGHT_LINE:
             break
     return first, end, reason
 
 
 @inlined
-def _widest_run(evidence: Floats, rule: Rule, slack: float) -> tuple[int, int, Reason]:
+def _widest_run(evidence: Floats, lowest: int, rule: Rule, slack: float) -> tuple[int, int, Reason]:
     """The widest run of scales that passes, or the last hurdle that any run reached."""
     n = evidence.shape[1]
     best_first = best_end = 0
     best_span, reason = 0.0, Reason.TOO_FEW_SCALES
-    for first in range(n):
+    for first in range(lowest, n):
         usable = first
         while usable < n and evidence[BOXES, usable] >= _FEWEST_BOXES:
             usable += 1
@@ -139,9 +140,38 @@ def anchor_index(q: Floats) -> int:
 
 
 @inlined
-def allowed_bend(q: float, rule: Rule) -> float:
-    """Away from q = 2, extreme boxes or the root 1/q add a scatter that more boxes do not calm."""
-    return rule.bend + rule.bend_per_q * min(abs(q - 2), 4.0)
+def reason_of(
+    q: float, sign: float, excess: float, is_significant: bool, is_one_signed: bool, rule: Rule
+) -> Reason:
+    """The verdict on one q by itself, given how far beyond the noise it strays from its line."""
+    if sign == 0:
+        return Reason.SIGN_CHANGES
+    if not is_significant or (q <= 0 and not is_one_signed):
+        return Reason.NOT_SIGNIFICANT
+    # Away from q = 2, extreme boxes or the root 1/q add a scatter that more boxes do not calm.
+    if excess > rule.bend + rule.bend_per_q * min(abs(q - 2), 4.0):
+        return Reason.NOT_A_STRAIGHT_LINE
+    return Reason.SCALES
+
+
+@inlined
+def withhold_cycles(reasons: NDArray[np.int8], anchor: float, slope: float, rule: Rule) -> None:
+    """A cycle makes a straight, steep shoulder below its period, and a plateau above it.
+
+    Far from q = 2, heavy tails or quiet boxes give true laws such slopes too, so none is withheld.
+    """
+    if 0 < anchor <= 4 and (slope <= rule.least_exponent or slope >= rule.greatest_exponent):
+        for j in range(len(reasons)):
+            if reasons[j] == Reason.SCALES.value:
+                reasons[j] = Reason.LOOKS_LIKE_A_CYCLE.value
+
+
+def bent_scales(order: Floats) -> Floats:
+    """The scale up to which detrending bends any line.
+
+    For white noise, F squared is proportional to `(s**2 - (order + 1)**2) / s`.
+    """
+    return 3 * (order + 1)
 
 
 @inlined

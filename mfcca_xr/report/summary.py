@@ -18,7 +18,7 @@ from ..analysis.contents import (
     with_selected_dims,
 )
 from ..analysis.derived import rho
-from ..analysis.exponents import box_copies
+from ..analysis.fitting import box_copies
 from ..kernel.reasons import Reason
 
 FITTED_NOW = "No fit is stored, so this one was made now, with automatic ranges."

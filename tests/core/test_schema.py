@@ -24,6 +24,14 @@ MAKERS = {
     "fit of one series": lambda x, y, lag: mx.fit(mx.mfdfa(x, **GRID)),
     "moment": lambda *pair: mx.moment(functions(*pair)).to_dataset(),
     "rho": lambda *pair: mx.rho(functions(*pair)).to_dataset(),
+    "beta": lambda *pair: mx.beta(functions(*pair)).to_dataset(),
+    "local_slopes": lambda *pair: mx.local_slopes(functions(*pair)),
+    "local_slopes of one series": lambda x, y, lag: mx.local_slopes(mx.mfdfa(x, **GRID)),
+    "crossover": lambda x, y, lag: mx.crossover(mx.mfcca(x, y, lag=lag)),
+    "crossover of one series": lambda x, y, lag: mx.crossover(mx.mfdfa(x)),
+    "interval": lambda x, y, lag: mx.interval(mx.mfdfa(x, q=2, s=9, jackknife=4).F[..., 0, 0]),
+    "multifractality": lambda x, y, lag: mx.multifractality(x, y, lag=lag, n=3),
+    "multifractality of one series": lambda x, y, lag: mx.multifractality(x, n=3),
     "spectrum": lambda x, y, lag: mx.spectrum(mx.fit(mx.mfdfa(x, **GRID)).h),
     "significance": lambda x, y, lag: mx.significance(x, y, lag=lag, n=3, **GRID),
     "box_covariance": lambda x, y, lag: mx.box_covariance(x, y, lag=lag, s=20),
@@ -48,7 +56,18 @@ def test_each_result_is_as_declared(kind, is_lazy):
 
 
 @pytest.mark.parametrize(
-    "kind", ["mfcca", "fit", "moment", "rho", "box_covariance", "cross_correlation"]
+    "kind",
+    [
+        "mfcca",
+        "fit",
+        "moment",
+        "rho",
+        "beta",
+        "local_slopes",
+        "crossover",
+        "box_covariance",
+        "cross_correlation",
+    ],
 )
 def test_swapping_and_the_diagonal_are_as_declared(kind):
     x, y = runs()

@@ -1,0 +1,1 @@
+"""The parts of calibrate.py. Each has a function `report(seed, pairs)` that prints tables."""
