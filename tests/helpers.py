@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+SCALES = np.rint(np.geomspace(16, 4000, 25)).astype(int)
 COMMAND = [sys.executable, "-m", "mfcca_xr"]
 
 
@@ -61,3 +62,22 @@ def wait_for(condition, seconds=120):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.01)
     return answer
+
+
+def reasons(fitted):
+    names = np.array(fitted.reason.attrs["flag_meanings"].split())
+    assert fitted.reason.attrs["flag_values"] == list(range(len(names)))
+    return names[fitted.reason.values].ravel().tolist()
+
+
+def made_up(Fxy, balance=1.0, q=(2.0,), s=SCALES, boxes=1000):
+    """A result whose fluctuation function is exactly as given."""
+    Fxy = xr.DataArray(np.broadcast_to(Fxy, (len(q), len(s))), {"q": list(q), "s": s})
+    by_scale = xr.ones_like(Fxy.s)
+    own = xr.ones_like(Fxy) * Fxy.s**0.5
+    counts = {
+        "n_boxes": boxes * by_scale,
+        "n_flat": 0 * by_scale,
+        "sign_balance": balance * by_scale,
+    }
+    return xr.Dataset({"Fxy": Fxy, "Fxx": 2 * own, "Fyy": 8 * own, **counts})

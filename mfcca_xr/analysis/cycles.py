@@ -84,7 +84,9 @@ def _phases(series: xr.DataArray, period: float | str, dim: str) -> Integers:
         return (np.arange(length) % samples).astype(np.int64)
 
     times: Any = series.indexes.get(dim)
-    if not hasattr(times, choice("period", period, PERIODS)):
+    # pandas and cftime spell the days differently.
+    spellings = [choice("period", period, PERIODS).replace("of", "_of_"), period]
+    if (field := next((name for name in spellings if hasattr(times, name)), None)) is None:
         raise InputError(
             f"period={period!r} needs dates along {dim!r}; label the series with them, or give "
             "the period as a number of samples."
@@ -96,7 +98,7 @@ def _phases(series: xr.DataArray, period: float | str, dim: str) -> Integers:
             f"The cycle of period={period!r} is longer than half the series, which spans "
             f"{days:.3g} days, so some phases occur only once. Use a longer series."
         )
-    found, phases = np.unique(getattr(times, period), return_inverse=True)
+    found, phases = np.unique(getattr(times, field), return_inverse=True)
     if len(found) < 2:
         raise InputError(f"Every sample has the same {period}, so that is no cycle; name another.")
     return phases.astype(np.int64)

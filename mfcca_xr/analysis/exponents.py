@@ -61,6 +61,7 @@ def fit(
         from 2, up to four units.
     exponent_range
         A slope at q = 2 that is not between these is taken for the mark of a cycle, and withheld.
+        The lower one is doubled if the function rises steeply up to a range that was searched for.
 
     Returns
     -------

@@ -168,6 +168,8 @@ def mfdfa(
     options, _ = checked_options(
         x.sizes[dim], q=q, s=s, order=order, boxes=boxes, jackknife=jackknife, trend=trend
     )
+    sizes = dict(zip(x.dims[:-1], x.shape, strict=False))
+    blank = pairing.blank_result("mfdfa", sizes, {}, options, n_samples=x.sizes[dim])
     outputs = xr.apply_ufunc(
         _marginal_block,
         x.variable,
@@ -175,8 +177,6 @@ def mfdfa(
         input_core_dims=[[dim]],
         **_outputs("mfdfa", options),
     )
-    sizes = dict(zip(x.dims[:-1], x.shape, strict=False))
-    blank = pairing.blank_result("mfdfa", sizes, {}, options, n_samples=x.sizes[dim])
     return pairing.filled(blank, (v.data for v in outputs), list(sizes), labels_of(x), options)
 
 

@@ -74,7 +74,7 @@ def all_pairs(
             "series with series=."
         )
     names = text(panel.get_index(series))
-    left, right = _pair_positions(names, pairs)
+    left, right = pair_positions(names, pairs)
     labels = pair_labels(names[left], names[right])
     if any("|" in name for name in names) and len(set(labels["pair"])) < len(left):
         raise InputError("Series with | in their names give two pairs one label; rename them.")
@@ -108,9 +108,10 @@ def all_pairs(
     )
 
 
-def _pair_positions(
+def pair_positions(
     names: NDArray[np.object_], pairs: Iterable[tuple[Hashable, Hashable]] | None
 ) -> tuple[Integers, Integers]:
+    """Where x and y of each pair stand among the series."""
     index = pd.Index(names)
     if index.has_duplicates:
         raise InputError(

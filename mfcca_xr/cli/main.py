@@ -10,7 +10,7 @@ import typer
 from .. import __version__
 from ..errors import InputError
 from . import store_commands
-from .analysis_flags import Analysis
+from .analysis_flags import Analysis, Preparing
 from .flags import Text, grouped
 from .reading_flags import Reading
 from .running_flags import Running
@@ -67,15 +67,20 @@ def analyze(
     files: Annotated[list[str], typer.Argument(help="Tables of prices, or of any series.")],
     output: Annotated[str, typer.Option("--output", "-o", help="The store to write.")],
     reading: Reading,
+    preparing: Preparing,
     analysis: Analysis,
     running: Running,
 ) -> None:
-    """Analyse all pairs of the series in some files. If it was stopped, it resumes."""
+    """Analyse all pairs of the series in some files, or one series alone.
+
+    If it was stopped, the same command resumes it.
+    """
     from ..study.panels import data_study
     from ..study.settings import Settings
     from . import jobs
 
-    jobs.run(data_study(files, asdict(reading), Settings(**asdict(analysis))), output, running)
+    settings = Settings(**asdict(preparing), **asdict(analysis))
+    jobs.run(data_study(files, asdict(reading), settings), output, running)
 
 
 def main() -> None:

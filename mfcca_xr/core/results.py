@@ -31,6 +31,16 @@ def describe(result: xr.Dataset, kind: str, /, **attrs: Any) -> xr.Dataset:
     return mark_as_computed(result)
 
 
+def with_added(result: xr.Dataset, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
+    """A result with further variables of the schema. Those with a long name keep it."""
+    refuse_taken_names(variables, result)
+    result = result.assign({name: values.copy(deep=False) for name, values in variables.items()})
+    for name in variables:
+        variable = result.variables[name]
+        variable.attrs = _attributes(VARIABLES[name]) | variable.attrs
+    return result
+
+
 def _attributes(entry: Declared) -> dict[str, Any]:
     codes = {"flag_values": list(range(len(entry.flags))), "flag_meanings": " ".join(entry.flags)}
     return {"long_name": entry.long_name, **(codes if entry.flags else {})}

@@ -315,7 +315,41 @@ RESULTS: dict[str, dict[str, Declared]] = {
     },
 }
 
+
+def _error_of(name: str, entry: Declared) -> Declared:
+    swapped = entry.swapped if entry.swapped in (ITSELF, None) else f"{entry.swapped}_error"
+    meaning = f"The jackknife's standard error of {name}."
+    return Declared(entry.dims, f"standard error of {name}", meaning, swapped=swapped)
+
+
+_LEAD = Declared(
+    _BY_PAIR,
+    "excess of the correlation at this lag over that at the opposite lag",
+    "The size of Pearson's correlation of x[t] with y[t + lag], less that with y[t - lag]. "
+    "It uses no boxes, so the correlation at lag 0 cannot leak into it.",
+)
+
+# What `analyze` and study files store beside the results above.
+ADDED = {
+    **{f"{name}_error": _error_of(name, _FIT[name]) for name in ("lambda_q", "h_x", "h_y")},
+    "h_error": _error_of("h", RESULTS["fit of one series"]["h"]),
+    "rho_error": _error_of("rho", _RHO),
+    **{f"{k}_error": _error_of(k, _CROSSOVER[k]) for k in ("slope_below", "slope_above")},
+    "bend_error": _error_of("slope_above - slope_below", _CROSSOVER["slope_above"]),
+    "width_p_value": _WIDTH_TEST["p_value"],
+    "width_n_valid": _WIDTH_TEST["n_valid"],
+    "width_s_min": _WIDTH_TEST["s_min"],
+    "width_s_max": _WIDTH_TEST["s_max"],
+    "lead": _LEAD,
+    "lead_error": _error_of("lead", _LEAD),
+    "rho_ranked": Declared(
+        _BY_PAIR,
+        "rho by which the pairs are ranked",
+        "It is rho at the q and the scale that its attributes give, which all pairs share.",
+    ),
+}
+
 # A few names stand in several results. A variable that is met by itself gets the first of them.
 VARIABLES: dict[Hashable, Declared] = {}
-for _group in RESULTS.values():
+for _group in (*RESULTS.values(), ADDED):
     VARIABLES |= {name: entry for name, entry in _group.items() if name not in VARIABLES}

@@ -120,8 +120,11 @@ def _stretches(rows: NDArray[Any], kind: str, is_joint: bool, name: str) -> list
     is_known = ~np.isnan(rows)
     if is_known.all():
         return [np.s_[:, :]] if rows.shape[1] > 1 else []
-    patterns, part_of = np.unique(is_known, axis=1, return_inverse=True)
-    parts = [(known, part_of == k) for k, known in enumerate(patterns.T) if known.any()]
+    parts, left = [], is_known.any(axis=0)
+    while left.any():
+        known = is_known[:, left.argmax()]
+        parts.append((known, (is_known == known[:, None]).all(axis=0)))
+        left = left & ~parts[-1][1]
     # The separate IAAFT has always closed gaps up, and programs may rely on that.
     needs_whole = kind == "phase" or (kind == "iaaft" and is_joint)
     if needs_whole and (len(parts) > 1 or any(has_gaps(times) for _, times in parts)):

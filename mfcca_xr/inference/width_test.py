@@ -110,7 +110,7 @@ def multifractality(
     twins = [drawn.isel({_MEMBER: k}).rename(one.name) for k, one in enumerate(members)]
     own = _width(result[function].sel(q=ends), weights)
     null = _width(analyse(*twins, q=ends, **options)[function], weights)
-    null = rechunked(null, {"surrogate": -1}) if own.chunks else computed(null, progress)
+    null = computed(null, progress) if own.chunks is None else rechunked(null, {"surrogate": -1})
 
     name = "multifractality" if y is not None else "multifractality of one series"
     found = xr.apply_ufunc(

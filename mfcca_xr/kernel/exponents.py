@@ -202,7 +202,8 @@ def _fill(
         if n >= FEWEST_FITTED:
             out.s_min[pair, 0], out.s_max[pair, 0] = s[points.known[0]], s[points.known[n - 1]]
             _judge(Fxy[pair, 0], n, q, rule, points, evidence, out, pair)
-            verdict.withhold_cycles(reasons, q[anchor], out.slope[pair, 0, anchor], rule)
+            slope = out.slope[pair, 0, anchor]
+            verdict.withhold_cycles(reasons, evidence, first, q[anchor], slope, rule)
             verdict.keep_one_interval(reasons, out.sign[pair, 0], anchor)
         else:
             first, end = 0, len(s)

@@ -32,6 +32,7 @@ class Rule(NamedTuple):
 
 _FEWEST_BOXES = 4  # below this, a scale is too noisy to be drawn into a range
 _TESTED_SCALES = 3
+_SHOULDER = 1.0  # the slope below a range that counts as steep
 _SLACKS = (1.0, 1.25, 1.5, 1.75, 2.0)  # factors on the search tolerance, tried in turn
 
 # Rows of the table of evidence, which has a column for each scale. All are for the anchor q.
@@ -155,12 +156,18 @@ def reason_of(
 
 
 @inlined
-def withhold_cycles(reasons: NDArray[np.int8], anchor: float, slope: float, rule: Rule) -> None:
+def withhold_cycles(
+    reasons: NDArray[np.int8], evidence: Floats, first: int, anchor: float, slope: float, rule: Rule
+) -> None:
     """A cycle makes a straight, steep shoulder below its period, and a plateau above it.
 
+    Noise tilts the plateau, so more of a slope is asked where a shoulder leads up to the range.
     Far from q = 2, heavy tails or quiet boxes give true laws such slopes too, so none is withheld.
     """
-    if 0 < anchor <= 4 and (slope <= rule.least_exponent or slope >= rule.greatest_exponent):
+    rise = evidence[LOG_F, first] - evidence[LOG_F, 0]
+    has_shoulder = rise > _SHOULDER * (evidence[LOG_S, first] - evidence[LOG_S, 0])
+    least = rule.least_exponent * (2 if has_shoulder else 1)
+    if 0 < anchor <= 4 and (slope <= least or slope >= rule.greatest_exponent):
         for j in range(len(reasons)):
             if reasons[j] == Reason.SCALES.value:
                 reasons[j] = Reason.LOOKS_LIKE_A_CYCLE.value

@@ -13,10 +13,11 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ..analysis.contents import anchor_q, has_functions, swept_dims, with_fit, with_selected_dims
+from ..analysis.contents import anchor_q, has_functions, swept_dims
 from ..analysis.derived import rho
 from ..plot import against, exponents, fluctuations, matrix, rho_map, spectrum, tree
-from .summary import kind_of, sampled_dims, strength, summarise
+from .kinds import completed, kind_of, sampled_dims, strength
+from .summary import summarise
 
 _MOST_LAGS = 3
 
@@ -54,12 +55,14 @@ def report_page(result: xr.Dataset, title: str) -> str:
         + "</section>"
         for section in summarise(result)
     ]
-    fitted = with_fit(with_selected_dims(result))
-    choose = {"pair": _pair, "panel": _panel, "sweep": _sweep, "other": _other}[kind_of(fitted)]
+    fitted = completed(result)
+    choose = {"pair": _pair, "panel": _panel, "sweep": _sweep, "series": _other, "other": _other}[
+        kind_of(fitted)
+    ]
     figures = [_figure(picture) for picture in choose(fitted)]
     settings = fitted.is_scaling.attrs if "is_scaling" in fitted.data_vars else {}
     parameters = [
-        (str(name), " ".join(value) if name == "notes" else str(value))
+        (str(name), " ".join(value) if name in ("notes", "cautions", "omissions") else str(value))
         for name, value in {**settings, **result.attrs}.items()
         if name != "long_name"
     ]
@@ -137,14 +140,12 @@ def _panel(result: xr.Dataset) -> Iterator[_Picture]:
     at_lag = result.sel(lag=lag)
     share = at_lag.is_scaling.mean("pair").rename("share of pairs that scale")
     yield _Picture("The share of pairs that scale at each q.", partial(against, share, "q"))
-    values = strength(at_lag.sel(q=q)).compute().rename("rho")
+    values = strength(at_lag).rename("rho")
     if values.notnull().any():
         best = at_lag.isel(pair=int(np.nanargmax(abs(values.values))))
         yield from _one_pair(best, "The strongest pair. ")
 
-    what = "The fitted rho in the middle of each pair's range, where it scales"
-    if has_functions(result):
-        values, what = rho(at_lag.sel(q=q).isel(s=0)).compute(), "rho at the least scale"
+    what = f"rho at q = {q:g} and s = {values.attrs['s']}"
     count = len({*values.series_x.values, *values.series_y.values})
     size = (5.6, 4.8) if count <= 30 else (11.5, 10.5)
     yield _Picture(f"{what}, clustered; grey is unknown.", partial(matrix, values), size)

@@ -19,6 +19,9 @@ from .sweeps import Values, check_keys
 
 DEFAULT_STUDY = Path(__file__).with_name("studies") / "delta_m12.toml"
 
+# These act on the series before the analysis, so either table may have them.
+_PREPARING = ("deseasonalize", "deseasonalize_how", "full_period")
+
 
 def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
     """The lazy result of a study file: what ``mfcca-xr sweep`` would save.
@@ -58,14 +61,17 @@ def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
             result = model_study(study["model"], Settings(**analysis))
         else:
             paths, options = _files_and_options(study["data"], path.parent)
-            result = data_study(paths, options, Settings(**analysis))
+            preparing = {name: options.pop(name) for name in _PREPARING if name in options}
+            result = data_study(paths, options, Settings(**preparing | analysis))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return result.assign_attrs(portable(_flattened(study)))
 
 
 def _files_and_options(table: Any, folder: Path) -> tuple[list[str], Values]:
-    check_keys(table, "[data]", ["files", *(field.name for field in fields(InputOptions))])
+    check_keys(
+        table, "[data]", ["files", *_PREPARING, *(field.name for field in fields(InputOptions))]
+    )
     options = dict(table)
     files = options.pop("files", None)
     files = [files] if isinstance(files, str) else files

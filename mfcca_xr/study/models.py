@@ -13,7 +13,8 @@ from ..core.arguments import MAX_ORDER, choice, count, default_scales, labels, n
 from ..core.progress import say
 from ..errors import InputError
 from ..synthetic import arfima, msm
-from .settings import Settings
+from .evidence import with_leads, with_tests
+from .settings import Settings, chosen
 from .sweeps import Values, check_keys, sweep
 
 # Each model's generator, its main parameter, and the key that offsets that parameter for y.
@@ -61,7 +62,13 @@ def model_study(table: Any, settings: Settings) -> xr.Dataset:
         if common_scales:
             reach = default_scales(x.sizes["time"], settings.order)[-1]
             settings = replace(settings, scales=[s for s in common_scales if s <= reach])
-        return settings.fitted(mfcca(x, y, **settings.keywords()))
+        x, y = settings.prepared(x), settings.prepared(y)
+        result = settings.fitted(mfcca(x, y, **settings.keywords()))
+        if settings.errors:
+            result = with_leads(result, x, y)
+        if settings.surrogates:
+            result = with_tests(result, [x, y], settings)
+        return chosen(result, settings.variables)
 
     native = {y_key, "realizations"} | ({main} if y_key != delta else set())
     return sweep(values, settings, run, native)

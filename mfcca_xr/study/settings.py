@@ -1,5 +1,6 @@
 """The analysis options that flags and study files share, and the result that they ask for."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,12 +9,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..analysis.derived import moment, rho
+from ..analysis.cycles import deseasonalize
+from ..analysis.derived import beta, moment, rho
 from ..analysis.exponents import fit
-from ..core.arguments import MAX_LAGS, MAX_Q, MAX_SCALES
+from ..core.arguments import MAX_LAGS, MAX_Q, MAX_SCALES, checked_range, choice, count
 from ..errors import InputError, suggestion
+from ..inference.error_bars import with_errors
+from ..inference.width_test import KINDS
 
-_DERIVED = {"rho": rho, "moment": moment}
+GROUPS = 8  # of the jackknife behind the error bars
+
+_DERIVED = {"rho": rho, "moment": moment, "beta": beta}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +34,28 @@ class Settings:
     boxes: Any = "forward"
     fit_range: Any = None
     variables: Any = None
+    trend: Any = None
+    weights: Any = "equal"
+    deseasonalize: Any = None
+    deseasonalize_how: Any = "mean"
+    full_period: Any = False
+    # For these two, None leaves the choice to the size of the job.
+    errors: Any = None
+    surrogates: Any = None
+    surrogate_kind: Any = "iaaft"
+    jackknife: Any = None
+
+    def check(self) -> None:
+        """Refuse what can be refused before any file is read."""
+        self.keywords()
+        self.s_range()
+        for name in ("errors", "full_period"):
+            if not isinstance(value := getattr(self, name), bool | None):
+                raise InputError(f"{name}={value!r} is not allowed; write true or false.")
+        if self.surrogates is not None:
+            count("surrogates", self.surrogates, least=0)
+        choice("surrogate_kind", self.surrogate_kind, KINDS)
+        choice("deseasonalize_how", self.deseasonalize_how, ("mean", "scale"))
 
     def keywords(self) -> dict[str, Any]:
         """The keyword arguments of `mfcca` and `all_pairs`."""
@@ -38,20 +66,36 @@ class Settings:
             "order": self.order,
             "method": self.method,
             "boxes": self.boxes,
+            "jackknife": GROUPS if self.errors and self.jackknife is None else self.jackknife,
+            "trend": None if self.trend == "none" else self.trend,  # TOML has no null
         }
 
+    def s_range(self) -> tuple[float, float] | None:
+        """The range of scales to fit, if one is given."""
+        ends = self.fit_range
+        if isinstance(ends, str):
+            ends = _split("fit-range", ends, ":", "--fit-range 30:3000", counts=(2,))
+        return None if ends is None else checked_range(ends, "fit_range", "[30, 3000]")
+
+    def prepared(self, series: xr.DataArray) -> xr.DataArray:
+        """The series without its cycle, if one is named."""
+        if (period := self.deseasonalize) in (None, "none"):
+            return series
+        with contextlib.suppress(ValueError, TypeError):
+            period = float(period)
+        return deseasonalize(series, period, how=self.deseasonalize_how)
+
     def fitted(self, result: xr.Dataset) -> xr.Dataset:
-        """The functions and their fit in one Dataset, or the variables chosen from them."""
-        s_range = self.fit_range
-        if isinstance(s_range, str):
-            s_range = _split("fit-range", s_range, ":", "--fit-range 30:3000", counts=(2,))
-        elif s_range is not None and np.shape(s_range) != (2,):
-            raise InputError(f"fit_range={s_range!r} is no range; write fit_range = [30, 3000].")
-        return chosen(result.assign(fit(result, s_range=s_range).data_vars), self.variables)
+        """The functions and their fit in one Dataset.
+
+        A jackknife becomes errors beside the estimates, unless it was asked for by name.
+        """
+        result = result.assign(fit(result, s_range=self.s_range(), weights=self.weights).data_vars)
+        return with_errors(result) if self.jackknife is None else result
 
 
 def chosen(result: xr.Dataset, variables: str | Sequence[str] | None) -> xr.Dataset:
-    """Some variables: stored ones, "rho", "moment", or "exponents" for all that have no scale."""
+    """Some variables: stored ones, derived ones, or "exponents" for all that have no scale."""
     if variables is None:
         return result
     listed = variables if isinstance(variables, list | tuple) else str(variables).split(",")
@@ -106,10 +150,10 @@ def _scales(value: Any) -> Any:
         return value
     if ":" not in value:
         return _split("scales", value, ",", example)
-    low, high, count = _split("scales", value, ":", example, counts=(3,))
-    if not (1 <= low <= high and 1 <= count <= MAX_SCALES and count % 1 == 0):
+    low, high, size = _split("scales", value, ":", example, counts=(3,))
+    if not (1 <= low <= high and 1 <= size <= MAX_SCALES and size % 1 == 0):
         raise InputError(
             f"scales {value!r} must go upward, and end in a count from 1 to the limit of "
             f"{MAX_SCALES:,}, like {example}."
         )
-    return np.unique(np.rint(np.geomspace(low, high, int(count))))
+    return np.unique(np.rint(np.geomspace(low, high, int(size))))

@@ -1,5 +1,6 @@
 """Turn the lists among some options into dimensions, by running every combination."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,7 @@ from ..core.schema import VARIABLES
 from ..errors import InputError, suggestion
 from .settings import Settings
 
-SWEPT_SETTINGS = ("order", "method", "boxes")
+SWEPT_SETTINGS = ("order", "method", "boxes", "trend", "deseasonalize")
 _TABLES = ("model", "data", "analysis", "y")
 _MOST_RUNS = 1000
 Values = dict[str, Any]
@@ -29,6 +30,12 @@ def check_keys(table: Any, where: str, known: Collection[str]) -> None:
             raise InputError(f"{key}={value!r} in {where} must be one value, or a flat list.")
 
 
+def run_count(values: Values, settings: Settings) -> int:
+    """How many combinations `sweep` will run."""
+    options = [*values.values(), *(getattr(settings, name) for name in SWEPT_SETTINGS)]
+    return math.prod(len(option) for option in options if isinstance(option, list))
+
+
 def sweep(
     values: Values,
     settings: Settings,
@@ -39,6 +46,7 @@ def sweep(
 
     Lists named in `native` are left to `run`, which makes dimensions of them more cheaply.
     """
+    settings.check()
     values = values | {name: getattr(settings, name) for name in SWEPT_SETTINGS}
     lists = {k: v for k, v in values.items() if isinstance(v, list) and k not in native}
     for name, listed in lists.items():
@@ -61,7 +69,7 @@ def sweep(
 
 
 def _stacked(parts: list[xr.Dataset], dim: str, values: list[Any]) -> xr.Dataset:
-    if any(not part.indexes["pair"].equals(parts[0].indexes["pair"]) for part in parts):
+    if len({tuple(part.indexes.get("pair", ())) for part in parts}) > 1:
         raise InputError(f"the values of {dim} give different pairs; make a study for each.")
     dim = "sign_kind" if dim == "sign" else dim  # the fit has a variable called sign
     is_numeric = all(isinstance(value, int | float) for value in values)
@@ -70,7 +78,8 @@ def _stacked(parts: list[xr.Dataset], dim: str, values: list[Any]) -> xr.Dataset
         parts,
         xr.DataArray(coordinate, dims=dim, name=dim),
         data_vars="all",
-        coords=[name for name in parts[0].coords if str(name).startswith("n_")] or "minimal",
+        coords=[k for k in parts[0].coords if str(k).startswith("n_") or k == "series"]
+        or "minimal",
         compat="override",
         join="outer",
         fill_value={name: entry.absent for name, entry in VARIABLES.items()},

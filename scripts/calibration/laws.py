@@ -23,6 +23,7 @@ def cycles(seed, count):
     rng = np.random.default_rng(seed)
     title = f"Independent noises that share a sine: {count} pairs for each period and amplitude"
     heading(title, "N", "scale", "without the rule on cycles", "period named within 2%")
+    by_length = []
     for n in LENGTHS:
         shares = []
         for period, amplitude in itertools.product(PERIODS, AMPLITUDES):
@@ -31,7 +32,9 @@ def cycles(seed, count):
             result = mx.mfcca(x, y, q=2)
             named = [abs((strongest_period(one) or 0) / period - 1) < 0.02 for one in x]
             shares.append([scaling(result), scaling(result, **ANY_EXPONENT), np.mean(named)])
-        row(f"{n:,}", *np.mean(shares, axis=0))
+        by_length.append(np.mean(shares, axis=0))
+        row(f"{n:,}", *by_length[-1])
+    row("all", *np.mean(by_length, axis=0))
 
 
 def true_laws(seed, count):

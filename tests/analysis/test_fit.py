@@ -6,29 +6,10 @@ from scipy import stats
 
 import mfcca_xr as mx
 from mfcca_xr.synthetic import arfima, binomial, msm
-from tests.helpers import correlated
+from tests.helpers import SCALES as S
+from tests.helpers import correlated, made_up, reasons
 
 SIZE = {"n": 5000, "realizations": 100}
-S = np.rint(np.geomspace(16, 4000, 25)).astype(int)
-
-
-def reasons(fitted):
-    names = np.array(fitted.reason.attrs["flag_meanings"].split())
-    assert fitted.reason.attrs["flag_values"] == list(range(len(names)))
-    return names[fitted.reason.values].ravel().tolist()
-
-
-def made_up(Fxy, balance=1.0, q=(2.0,)):
-    """A result whose fluctuation function is exactly as given, with a thousand boxes a scale."""
-    Fxy = xr.DataArray(np.broadcast_to(Fxy, (len(q), len(S))), {"q": list(q), "s": S})
-    by_scale = xr.ones_like(Fxy.s)
-    own = xr.ones_like(Fxy) * Fxy.s**0.5
-    counts = {
-        "n_boxes": 1000 * by_scale,
-        "n_flat": 0 * by_scale,
-        "sign_balance": balance * by_scale,
-    }
-    return xr.Dataset({"Fxy": Fxy, "Fxx": 2 * own, "Fyy": 8 * own, **counts})
 
 
 def test_the_lines_are_scipys():
@@ -218,3 +199,48 @@ def test_joined_results_fit_as_each_does_alone(s_range, is_lazy):
         xr.testing.assert_equal(own, mx.fit(part, s_range=s_range))
     assert set(reasons(fitted.isel(run=0).sel(lag=1))) <= {"no_data", "too_few_scales"}
     assert set(reasons(fitted.isel(run=2).sel(q=2, lag=0))) == {"no_data"}
+
+
+@pytest.mark.parametrize("boxes", ["forward", "both", "sliding"])
+def test_box_weights_are_weighted_least_squares_and_change_no_verdict(boxes):
+    result = mx.mfcca(*correlated(2, 4000), q=[-2, 2, 4], boxes=boxes).isel(pair=0, lag=0)
+    equal, weighted = mx.fit(result), mx.fit(result, weights="boxes")
+    xr.testing.assert_equal(
+        weighted[["reason", "s_min", "s_max"]], equal[["reason", "s_min", "s_max"]]
+    )
+    inside = result.sel(q=2, s=slice(equal.s_min.item(), equal.s_max.item()))
+    weights = np.sqrt(inside.n_boxes / (inside.s if boxes == "sliding" else 1))
+    for name, F in [("lambda_q", "Fxy"), ("h_x", "Fxx"), ("h_y", "Fyy")]:
+        line, covariance = np.polyfit(np.log(inside.s), np.log(inside[F]), 1, w=weights, cov=True)
+        assert weighted[name].sel(q=2) == pytest.approx(line[0], rel=1e-10)
+        if name == "lambda_q":
+            assert weighted.stderr.sel(q=2) == pytest.approx(np.sqrt(covariance[0, 0]), rel=1e-9)
+
+
+def test_sliding_boxes_count_as_the_disjoint_ones_that_they_cover():
+    result = made_up(S**0.7, balance=0.5, boxes=35 * S).assign_attrs(boxes="sliding")
+    assert reasons(mx.fit(result)) == ["not_significant"]
+    assert reasons(mx.fit(result.assign(n_boxes=37 * result.s))) == ["scales"]
+
+
+@pytest.mark.parametrize("weights", ["equal", "boxes"])
+def test_every_group_is_fitted_on_the_range_and_with_the_verdict_of_all_boxes(weights):
+    x, y = correlated(2, 4000)
+    result = mx.mfcca(x, y + np.roll(x, 40), lag=[0, 40, 900], jackknife=5)
+    fitted = mx.fit(result.chunk(lag=2, left_out=2), weights=weights).compute()
+    assert fitted.lambda_q.dims == ("left_out", "pair", "lag", "q")
+    whole = mx.fit(result.sel(left_out=0, drop=True), weights=weights)
+    xr.testing.assert_equal(fitted.sel(left_out=0, drop=True), whole)
+    for name in ("is_scaling", "reason", "s_min", "s_max"):
+        xr.testing.assert_equal(fitted[name], whole[name].broadcast_like(fitted[name]))
+    own = result.sel(left_out=3, lag=0)
+    s_range = whole.s_min.sel(lag=0).item(), whole.s_max.sel(lag=0).item()
+    alone = mx.fit(own, s_range=s_range, weights=weights)[["slope", "h_x", "h_y", "ln_Ar", "r2"]]
+    xr.testing.assert_allclose(fitted[list(alone)].sel(left_out=3, lag=0), alone, rtol=1e-12)
+
+
+def test_short_white_pairs_get_no_bent_exponent():
+    for n, order in [(200, 2), (400, 3), (500, 2), (500, 4)]:
+        x, y = correlated(2, 200 * n).reshape(2, 200, n)
+        exponents = mx.fit(mx.mfcca(x, y, q=2, order=order)).lambda_q
+        assert exponents.isnull().all() or abs(exponents.mean() - 0.5) < 0.025

@@ -25,7 +25,7 @@ def test_a_pair_from_file_to_sentence(command):
     assert status == 0
     assert "Took log returns" in notes
     assert "Writing 1 pair" in notes
-    assert "A with B, lag 1 (A leads): " in summary
+    assert "A with B, lag 1: " in summary
     assert "lag 0: scales for" in summary
     assert command("show", "a.zarr")[1] == summary
 
@@ -64,11 +64,11 @@ def test_a_panel_with_only_its_exponents(command):
     command("analyze", "six.csv", "-o", "b.zarr", "--variables", "rho,lambda_q")
     chosen = mx.open_result("b.zarr")
     assert set(chosen) == {"rho", "lambda_q"}
-    # The summary's rho comes from the fitted lines alone; here is the same from the functions.
-    typical = np.exp(np.log(chosen.rho.sel(q=2, lag=0, s=slice(16, 160))).mean("s")).compute()
+    assert "by rho at q = 2 and s = 16:" in summary
+    typical = chosen.rho.sel(q=2, lag=0, s=16).compute()
     pair, rho = next(line for line in summary.splitlines() if "|" in line).split()[:2]
     assert pair == typical.idxmax("pair")
-    assert float(rho) == pytest.approx(typical.max().item(), abs=0.002)
+    assert float(rho) == pytest.approx(typical.max().item(), abs=0.0005)
 
 
 def test_export_is_tidy_and_keeps_names_as_text(command, tmp_path, monkeypatch):
@@ -113,7 +113,12 @@ def test_trades_pair_increments_with_waiting_times(command):
     ("arguments", "message"),
     [
         ("analyze absent.csv -o a.zarr", "absent.csv"),
-        ("analyze two.csv --column A -o a.zarr", "only one series"),
+        ("analyze two.csv --column A --lags=1 -o a.zarr", "only one series"),
+        ("analyze two.csv -o a.zarr --deseasonalize 800", "longer than half the series"),
+        ("analyze two.csv -o a.zarr --deseasonalize week", "'dayofweek'"),
+        ("analyze two.csv -o a.zarr --errors --scales 400,500", "too few boxes"),
+        ("analyze two.csv -o a.zarr --surrogates=-1", "at least 0"),
+        ("analyze two.csv -o a.zarr --surrogates 9 --trend up", "uses all boxes"),
         ("analyze two.csv -o a.zarr --q=a:b", "write it like --q=-4:4:0.2"),
         ("analyze two.csv -o a.zarr --q=0:1e9:0.001", "the limit"),
         ("analyze two.csv -o a.zarr --lags=0.5", "not a whole number"),

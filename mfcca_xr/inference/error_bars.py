@@ -1,0 +1,39 @@
+"""Turn a result that has `left_out` into estimates, with their errors beside them."""
+
+import xarray as xr
+
+from ..analysis.bends import crossover
+from ..analysis.contents import can_fit, has_functions, with_fit
+from ..analysis.derived import rho
+from ..core.labels import from_all_boxes
+from ..core.results import with_added
+from ..core.schema import ADDED
+from .intervals import interval
+
+
+def with_errors(result: xr.Dataset) -> xr.Dataset:
+    """The result from all boxes, with its fit, its crossover and the errors that the schema names.
+
+    A result that has no whole jackknife is returned without errors.
+    """
+    if "left_out" not in result.indexes:
+        return result
+    groups = result.left_out.attrs.get("groups", result.sizes["left_out"] - 1)
+    if groups < 2 or sorted(result.indexes["left_out"]) != list(range(groups + 1)):
+        return from_all_boxes(result)
+    if can_fit(result) and "s_cross" not in result.data_vars:
+        result = result.assign(crossover(result).data_vars)
+    result = with_fit(result)
+    quantities = {str(name): values for name, values in result.data_vars.items()}
+    if has_functions(result):
+        quantities["rho"] = rho(result)
+    if {"slope_below", "slope_above"} <= quantities.keys():
+        quantities["bend"] = result.slope_above - result.slope_below
+    errors = {
+        f"{name}_error": interval(values).error.variable
+        for name, values in quantities.items()
+        if f"{name}_error" in ADDED and "left_out" in values.dims
+    }
+    for error in errors.values():
+        error.attrs = {"jackknife": groups}
+    return with_added(from_all_boxes(result), errors)

@@ -1,0 +1,62 @@
+"""Which kind of result this is, and what its summary and its figures both need to know."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from ..analysis.contents import (
+    anchor_q,
+    has_functions,
+    has_verdict,
+    ranked_rho,
+    swept_dims,
+    with_fit,
+    with_selected_dims,
+)
+from ..inference.error_bars import with_errors
+
+VERDICTS = {"lambda_q", "h_xy", "ln_Ar", "is_scaling", "reason", "sign", "s_min", "s_max"}
+
+
+def completed(result: xr.Dataset) -> xr.Dataset:
+    """The result with pair and lag as dimensions, its fit, and errors in place of `left_out`."""
+    return with_fit(with_errors(with_selected_dims(result)))
+
+
+def kind_of(result: xr.Dataset) -> str:
+    """Whether a `completed` result is a "series", "pair", "panel" or "sweep", or is "other"."""
+    if not (has_verdict(result) and "q" in result.indexes):
+        return "other"
+    if {"h", "s_min", "s_max"} <= set(result):
+        return "series" if result.h.dims == ("q",) else "other"
+    is_whole = {*VERDICTS, "series_x", "series_y"} <= set(result.variables)
+    if not (is_whole and {"pair", "lag"} <= set(result.indexes)):
+        return "other"
+    if swept_dims(result):
+        return "sweep"
+    return "pair" if result.sizes["pair"] == 1 else "panel"
+
+
+def sampled_dims(result: xr.Dataset) -> list[Hashable]:
+    """The dimensions of a sweep that are averaged over, and not tabulated."""
+    return [dim for dim in ("realization", "surrogate", "pair") if dim in result.dims]
+
+
+def strength(panel: xr.Dataset) -> xr.DataArray:
+    """Every pair's rho at one q and one scale, which its attributes give.
+
+    Without the functions it comes from the fitted lines, at the least scale that most ranges hold,
+    and is NaN for a pair whose range does not.
+    """
+    if "rho_ranked" in panel.data_vars:
+        return panel["rho_ranked"].compute()
+    if has_functions(panel):
+        return ranked_rho(panel).compute()
+    q = anchor_q(panel)
+    one = panel[sorted(VERDICTS)].sel(q=q).compute()
+    starts = np.unique(one.s_min.fillna(1))
+    s = max(starts, key=lambda s: int(((one.s_min <= s) & (s <= one.s_max)).sum()))
+    log_ratio = (one.lambda_q - one.h_xy) * np.log(s) - one.ln_Ar
+    value: xr.DataArray = one["sign"] * np.exp(-abs(q * log_ratio))
+    return value.where((one.s_min <= s) & (s <= one.s_max) & (q != 0)).assign_attrs(q=q, s=int(s))

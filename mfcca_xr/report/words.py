@@ -1,0 +1,63 @@
+"""The pieces that summaries are made of: sections, numbers with their errors, and verdicts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..analysis.contents import anchor_q
+from ..inference.intervals import critical_value
+from ..kernel.reasons import Reason
+
+LEVEL = 0.95
+
+
+@dataclass(frozen=True)
+class Section:
+    """Sentences, and perhaps a table of ready text below them."""
+
+    lines: list[str]
+    table: pd.DataFrame | None = None
+
+
+def verdict_sentence(fitted: xr.Dataset) -> str:
+    """The verdict of one pair at one lag."""
+    scaling = fitted.q.values[fitted.is_scaling.values]
+    at_anchor = fitted.sel(q=anchor_q(fitted))
+    if not len(scaling):
+        return f"no scaling: {reason_words(int(at_anchor.reason))}"
+    low, high = scaling.min(), scaling.max()
+    return (
+        f"scales for {f'{low:g} <= q <= {high:g}' if low < high else f'q = {low:g}'} "
+        f"on s = {int(fitted.s_min)} to {int(fitted.s_max)}"
+        + (", with negative sign" if int(at_anchor.get("sign", 1)) < 0 else "")
+    )
+
+
+def reason_words(reason: int) -> str:
+    """The name of a reason, as words."""
+    return Reason(reason).name.lower().replace("_", " ")
+
+
+def decimal(value: Any) -> str:
+    """A number to three places, or a dash for NaN."""
+    return "-" if np.isnan(value) else f"{float(value):.3f}"
+
+
+def with_error(value: Any, error: Any = None) -> str:
+    """A number, and its standard error if that is known."""
+    is_known = error is not None and not np.isnan(error) and not np.isnan(value)
+    return decimal(value) + (f" ± {decimal(error)}" if is_known else "")
+
+
+def stated(result: xr.Dataset, name: str) -> str:
+    """The one value of a variable, with the error that the result has for it."""
+    return with_error(result[name], result.data_vars.get(f"{name}_error"))
+
+
+def excludes_zero(value: Any, error: xr.DataArray, level: float = LEVEL, tests: int = 1) -> Any:
+    """Where an interval leaves zero out, with Bonferroni's allowance for a number of tests."""
+    reach = critical_value(error.attrs.get("jackknife", 8), 1 - (1 - level) / tests)
+    return abs(np.asarray(value)) > reach * error.values
