@@ -22,8 +22,16 @@ from .inference.intervals import interval as interval
 from .inference.rho_test import significance as significance
 from .inference.surrogate import surrogates as surrogates
 from .inference.width_test import multifractality as multifractality
+from .market.matrices import matrix_significance as matrix_significance
+from .market.matrices import rho_matrix as rho_matrix
+from .market.modes import eigenmodes as eigenmodes
+from .market.modes import remove_modes as remove_modes
+from .market.partial import multiple_rho as multiple_rho
+from .market.partial import partial_rho as partial_rho
 from .market.trees import spanning_tree as spanning_tree
+from .market.trees import tree_metrics as tree_metrics
 from .readers import read_table as read_table
+from .report.summary import summarize as summarize
 from .store.saving import open_result as open_result
 from .store.saving import save as save
 from .study.files import open_study as open_study

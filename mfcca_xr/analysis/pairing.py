@@ -53,7 +53,12 @@ def weight(options: Options) -> int:
 
 def refuse_beyond_memory(n_pairs: int, options: Options) -> None:
     """Fail at once, rather than after the machine has started to swap."""
-    needed = n_pairs * (options.groups + 1) * len(options.scales) * (3 * len(options.q) + 4) * 8
+    by_scale = 3 * len(options.q) + 4
+    require_memory(n_pairs * (options.groups + 1) * len(options.scales) * by_scale * 8)
+
+
+def require_memory(needed: int) -> None:
+    """Refuse a result of this many bytes unless they are free."""
     if needed > 2**27 and needed > (available := psutil.virtual_memory().available):
         raise InputError(
             f"The result would take {format_bytes(needed)} of memory, and "

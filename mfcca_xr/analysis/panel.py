@@ -67,13 +67,7 @@ def all_pairs(
     Dataset
         As from `mfcca`, and lazy if the panel is. `to_matrix` makes a variable square.
     """
-    panel = as_series(panel, "panel", dim, batch_dim=series)
-    if series not in panel.dims:
-        raise InputError(
-            f"panel has no dimension {series!r}, only {panel.dims}; name the one that lists the "
-            "series with series=."
-        )
-    names = text(panel.get_index(series))
+    panel, names = as_panel(panel, dim, series)
     left, right = pair_positions(names, pairs)
     labels = pair_labels(names[left], names[right])
     if any("|" in name for name in names) and len(set(labels["pair"])) < len(left):
@@ -108,15 +102,27 @@ def all_pairs(
     )
 
 
-def pair_positions(
-    names: NDArray[np.object_], pairs: Iterable[tuple[Hashable, Hashable]] | None
-) -> tuple[Integers, Integers]:
-    """Where x and y of each pair stand among the series."""
+def as_panel(data: Any, dim: str, series: str) -> tuple[xr.DataArray, NDArray[np.object_]]:
+    """Series along the dimension `series`, and their distinct names."""
+    panel = as_series(data, "panel", dim, batch_dim=series)
+    if series not in panel.dims:
+        raise InputError(
+            f"panel has no dimension {series!r}, only {panel.dims}; name the one that lists the "
+            "series with series=."
+        )
+    names = text(panel.get_index(series))
     index = pd.Index(names)
     if index.has_duplicates:
         raise InputError(
             f"The panel has two series named {index[index.duplicated()][0]!r}; rename or drop one."
         )
+    return panel, names
+
+
+def pair_positions(
+    names: NDArray[np.object_], pairs: Iterable[tuple[Hashable, Hashable]] | None
+) -> tuple[Integers, Integers]:
+    """Where x and y of each pair stand among the series."""
     if pairs is None:
         if len(names) < 2:
             raise InputError("panel has a single series; pass at least two, or use mfdfa.")
@@ -128,7 +134,7 @@ def pair_positions(
     ):
         raise InputError(f"pairs={pairs!r:.60} is not a list of pairs; write pairs=[('A', 'B')].")
     wanted = text(itertools.chain.from_iterable(chosen))
-    positions = index.get_indexer(pd.Index(wanted)).astype(np.int64)
+    positions = pd.Index(names).get_indexer(pd.Index(wanted)).astype(np.int64)
     if (unknown := wanted[positions < 0]).size:
         raise InputError(
             f"pairs names {unknown[0]!r}, which is not in the panel.{suggestion(unknown[0], names)}"

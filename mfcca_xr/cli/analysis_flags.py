@@ -53,3 +53,19 @@ class Preparing:
     full_period: Annotated[
         bool, _preparing("Keep only the series that cover the whole period.", "--full-period")
     ] = False
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Each field is also a key of a study's [matrix] table."""
+
+    q: Annotated[str, _flag("As 1,2,4, or first:last:step; above 0 and at most 8.")] = "2"
+    scales: Annotated[str, _flag("As 20,100, or least:greatest:count.")] = "20"
+    order: Annotated[int, _flag("Of the trend removed from each box.")] = 2
+    window: Annotated[int | None, _flag("Samples in each rolling window.")] = None
+    step: Annotated[int | None, _flag("Samples between windows; by default no overlap.")] = None
+    remove_modes: Annotated[int, _flag("Take this many modes out first; 1 is the market.")] = 0
+    surrogates: Annotated[
+        int | None, _flag("Shifted copies for the noise edge: 19, or 3 with a window.")
+    ] = None
+    variables: Annotated[Text, _flag("Store only these, separated by commas.")] = None

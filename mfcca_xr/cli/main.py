@@ -10,7 +10,7 @@ import typer
 from .. import __version__
 from ..errors import InputError
 from . import store_commands
-from .analysis_flags import Analysis, Preparing
+from .analysis_flags import Analysis, Matrix, Preparing
 from .flags import Text, grouped
 from .reading_flags import Reading
 from .running_flags import Running
@@ -81,6 +81,27 @@ def analyze(
 
     settings = Settings(**asdict(preparing), **asdict(analysis))
     jobs.run(data_study(files, asdict(reading), settings), output, running)
+
+
+@app.command(epilog="Example: mfcca-xr matrix stocks.csv --window 500 --step 20 -o market.zarr")
+@grouped
+def matrix(
+    files: Annotated[list[str], typer.Argument(help="Tables of prices, or of any series.")],
+    output: Annotated[str, typer.Option("--output", "-o", help="The store to write.")],
+    reading: Reading,
+    preparing: Preparing,
+    analysis: Matrix,
+    running: Running,
+) -> None:
+    """Make the correlation matrix of a whole market, with its significance, modes and tree.
+
+    If it was stopped, the same command resumes it.
+    """
+    from ..study.markets import MatrixSettings, matrix_study
+    from . import jobs
+
+    settings = MatrixSettings(**asdict(analysis))
+    jobs.run(matrix_study(files, asdict(reading), asdict(preparing), settings), output, running)
 
 
 def main() -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from ..kernel.reasons import Reason
 
 RESULT_DIMS = ("pair", "lag", "q", "s")
+MATRIX_DIMS = ("series_x", "series_y", "lag", "q", "s")
 
 # The long names of the coordinates that results have.
 LABELS = {
@@ -193,8 +194,12 @@ _WIDTH_TEST = {
         np.int64,
         absent=0,
     ),
-    "s_min": replace(_FIT["s_min"], meaning="The data and all surrogates share the range."),
-    "s_max": replace(_FIT["s_max"], meaning="The data and all surrogates share the range."),
+    "width_s_min": Declared(
+        _BY_PAIR, "least scale of the width", "The surrogates share the range."
+    ),
+    "width_s_max": Declared(
+        _BY_PAIR, "greatest scale of the width", "The surrogates share the range."
+    ),
 }
 
 _RHO = Declared(
@@ -297,6 +302,63 @@ RESULTS: dict[str, dict[str, Declared]] = {
     },
     "multifractality": _WIDTH_TEST,
     "multifractality of one series": _for_one_series(_WIDTH_TEST, *_WIDTH_TEST),
+    "rho_matrix": {"rho": replace(_RHO, dims=MATRIX_DIMS)},
+    "matrix_significance": {
+        "rho": replace(_RHO, dims=MATRIX_DIMS),
+        "p_value": Declared(
+            MATRIX_DIMS,
+            "two-sided p-value of rho",
+            "The chance of so one-sided a set of boxes if the series were independent.",
+        ),
+        "p_adjusted": Declared(
+            MATRIX_DIMS,
+            "p-value adjusted for false discoveries",
+            "The least share of false discoveries in its matrix at which this pair is significant.",
+        ),
+        "n_boxes": replace(_FUNCTIONS["n_boxes"], dims=("series_x", "series_y", "lag", "s")),
+    },
+    "eigenmodes": {
+        "eigenvalue": Declared(
+            ("mode",), "eigenvalue", "The variance that a mode carries, where each series has 1."
+        ),
+        "eigenvector": Declared(
+            ("series", "mode"), "eigenvector", "The weight of each series in a mode."
+        ),
+        "participation": Declared(
+            ("mode",),
+            "participation ratio",
+            "It is 1 / sum(v^4) for the eigenvector v: about how many series take part in a mode.",
+        ),
+    },
+    "partial_rho": {
+        "partial_rho": Declared(
+            ("series_x", "series_y"),
+            "partial detrended cross-correlation coefficient",
+            "The correlation of a pair once the influence of all other series is removed.",
+        )
+    },
+    "multiple_rho": {
+        "multiple_rho": Declared(
+            ("series",),
+            "squared multiple detrended cross-correlation coefficient",
+            "The share of a series' detrended variance that all the others explain.",
+        )
+    },
+    "tree_metrics": {
+        "degree": Declared(
+            ("series",), "edges in the spanning tree", "A hub has many.", np.int64, absent=0
+        ),
+        "mean_distance": Declared(
+            (),
+            "mean length of the tree's edges",
+            "It is small when the series are tightly coupled.",
+        ),
+        "mean_path_length": Declared(
+            (),
+            "mean number of edges between two series",
+            "It is small for a star, large for a chain.",
+        ),
+    },
     "box_covariance": {
         "fxy": Declared(_BY_BOX, "detrended covariance in the box", "Eq. (2) for x with y."),
         "fxx": Declared(
@@ -329,6 +391,9 @@ _LEAD = Declared(
     "It uses no boxes, so the correlation at lag 0 cannot leak into it.",
 )
 
+# Beside other results, the test's variables need names that say what they belong to.
+WIDTH_NAMES = {"p_value": "width_p_value", "n_valid": "width_n_valid"}
+
 # What `analyze` and study files store beside the results above.
 ADDED = {
     **{f"{name}_error": _error_of(name, _FIT[name]) for name in ("lambda_q", "h_x", "h_y")},
@@ -336,12 +401,22 @@ ADDED = {
     "rho_error": _error_of("rho", _RHO),
     **{f"{k}_error": _error_of(k, _CROSSOVER[k]) for k in ("slope_below", "slope_above")},
     "bend_error": _error_of("slope_above - slope_below", _CROSSOVER["slope_above"]),
-    "width_p_value": _WIDTH_TEST["p_value"],
-    "width_n_valid": _WIDTH_TEST["n_valid"],
-    "width_s_min": _WIDTH_TEST["s_min"],
-    "width_s_max": _WIDTH_TEST["s_max"],
+    **{stored: _WIDTH_TEST[name] for name, stored in WIDTH_NAMES.items()},
     "lead": _LEAD,
     "lead_error": _error_of("lead", _LEAD),
+    "noise_edge": Declared(
+        ("lag", "q", "s"),
+        "largest eigenvalue of shifted surrogates",
+        "An eigenvalue below this could come from unrelated series.",
+    ),
+    "mean_rho": Declared(
+        ("lag", "q", "s"), "mean of rho over all pairs", "It says how tightly the panel is coupled."
+    ),
+    "share_significant": Declared(
+        ("lag", "q", "s"),
+        "share of the pairs with p_adjusted <= 0.05",
+        "Pairs that have no box in common are not counted.",
+    ),
     "rho_ranked": Declared(
         _BY_PAIR,
         "rho by which the pairs are ranked",

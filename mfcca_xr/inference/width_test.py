@@ -75,7 +75,7 @@ def multifractality(
     Dataset
         The ``width``, its one-sided ``p_value``, and the surrogates' band from ``width_low`` to
         ``width_high``, on ``(..., pair, lag)``. ``n_valid`` counts the surrogates whose function
-        keeps its sign, and ``s_min`` and ``s_max`` give the range.
+        keeps its sign, and ``width_s_min`` and ``width_s_max`` give the range.
 
     Examples
     --------

@@ -18,7 +18,7 @@ from .simd.vectors import LANES, WIDE, full, load, prefetch, store, where
 
 # Prices on a coarse tick can make two residuals exactly orthogonal. What is left of their product,
 # relative to their sizes, is round-off of random sign that q < 0 would blow up.
-_ORTHOGONAL = 1e-13
+ORTHOGONAL = 1e-13
 
 
 class Scale(NamedTuple):
@@ -132,7 +132,7 @@ def finish_pair(
                 f = f - load(shares, 3 * i + degree, box) * load(shares, 3 * j + degree, box)
         f *= 1 / s
         bound = load(variances, i, box) * load(variances, j, box)
-        f = where(f * f > _ORTHOGONAL**2 * bound, f if is_signed else abs(f), 0.0)
+        f = where(f * f > ORTHOGONAL**2 * bound, f if is_signed else abs(f), 0.0)
         store(covariances, pair, box, where(bound > 0.0, f, bound))
     for box in range(n + -n % LANES, n + -n % WIDE, LANES):
         store(covariances, pair, box, full(np.nan))

@@ -86,3 +86,21 @@ def pearson(x: Floats, y: Floats) -> float:
     if len(x) < 2 or np.ptp(x) == 0 or np.ptp(y) == 0:
         return np.nan
     return float(np.corrcoef(x / abs(x).max(), y / abs(y).max())[0, 1])
+
+
+def two_sided(z: Floats) -> Floats:
+    """The chance that a standard normal number is larger than z in size."""
+    from scipy.special import erfc  # slow to import
+
+    return np.asarray(erfc(abs(z) / np.sqrt(2)))
+
+
+def false_discovery(p_values: Floats, is_symmetric: bool) -> Floats:
+    """Benjamini and Hochberg's adjusted p-values, over the distinct pairs of one matrix."""
+    from scipy.stats import false_discovery_control  # slow to import
+
+    is_tested = ~np.isnan(p_values)
+    is_distinct = np.triu(is_tested) if is_symmetric else is_tested
+    adjusted = np.full_like(p_values, np.nan)
+    adjusted[is_distinct] = false_discovery_control(p_values[is_distinct])
+    return np.fmin(adjusted, adjusted.T) if is_symmetric else adjusted

@@ -1,39 +1,22 @@
 """The spanning tree of a matrix of rho."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from ..analysis.matrix import to_matrix
-from ..core.labels import select_down_to, text
-from ..errors import InputError
-from ..kernel.arrays import Floats
+from ..kernel.arrays import Floats, Integers
+from .squares import MatrixLike, as_square, complete_part, for_each, require_symmetric
 
 
-def as_square(matrix: xr.DataArray | pd.DataFrame, caller: str) -> tuple[Floats, NDArray[Any]]:
-    """The values of one matrix, and the names along both of its sides."""
-    if isinstance(matrix, xr.DataArray):
-        if "pair" in matrix.dims:
-            matrix = to_matrix(matrix)
-        sides = ("series_x", "series_y")
-        if set(sides) <= set(matrix.dims):
-            matrix = select_down_to(matrix, sides, caller).transpose(*sides)
-        if matrix.ndim == 2:
-            rows, columns = map(matrix.get_index, matrix.dims)
-            matrix = pd.DataFrame(matrix.values, rows, columns)
-    if not isinstance(matrix, pd.DataFrame) or set(matrix.index) != set(matrix.columns):
-        raise InputError(
-            f"{caller} needs a square matrix with the same labels on both sides, such as "
-            "to_matrix(rho(result).sel(lag=0, q=2, s=16))."
-        )
-    return matrix[matrix.index].to_numpy(dtype=np.float64), text(matrix.index)
-
-
-def spanning_tree(matrix: xr.DataArray | pd.DataFrame) -> pd.DataFrame:
+def spanning_tree(matrix: MatrixLike) -> pd.DataFrame:
     """The minimum spanning tree of a matrix of rho, under the distance ``sqrt(2 * (1 - rho))``.
+
+    Parameters
+    ----------
+    matrix
+        One matrix at lag 0. Select a time, a q and an s first if there are several.
 
     Returns
     -------
@@ -45,17 +28,66 @@ def spanning_tree(matrix: xr.DataArray | pd.DataFrame) -> pd.DataFrame:
     References
     ----------
     Kwapień, Oświęcimka, Forczek and Drożdż, Phys. Rev. E 95, 052313 (2017).
+
+    Examples
+    --------
+    >>> chain = xr.DataArray([[1, 0.6, 0.3], [0.6, 1, 0.5], [0.3, 0.5, 1]])
+    >>> spanning_tree(chain).distance.round(2).tolist()
+    [0.89, 1.0]
     """
+    rho, names = as_square(matrix, "spanning_tree")
+    require_symmetric(rho)
+    x, y, distance = _edges(rho)
+    edges = pd.DataFrame({"series_x": names[x], "series_y": names[y], "distance": distance})
+    return edges.sort_values("distance", kind="stable", ignore_index=True)
+
+
+def _edges(rho: Floats) -> tuple[Integers, Integers, Floats]:
     from scipy.sparse.csgraph import minimum_spanning_tree  # slow to import
 
-    rho, names = as_square(matrix, "spanning_tree")
-    if (beyond := rho[abs(rho) > 1 + 1e-9]).size:
-        raise InputError(f"matrix holds {beyond[0]:g}, which is no correlation; pass one of rho.")
-    if (abs(rho - rho.T) > 1e-9).any():
-        raise InputError("matrix is not symmetric, so it gives no distance; select lag=0.")
     distance = np.sqrt(2 * (1 - np.fmax(rho, rho.T).clip(max=1)))
     # SciPy reads a weight of zero as no edge. Adding 1 to all of them leaves the tree as it is.
     tree = minimum_spanning_tree(np.triu(np.nan_to_num(distance + 1), 1))
     x, y = np.sort(tree.nonzero(), axis=0)
-    edges = pd.DataFrame({"series_x": names[x], "series_y": names[y], "distance": distance[x, y]})
-    return edges.sort_values("distance", kind="stable", ignore_index=True)
+    return x, y, distance[x, y]
+
+
+def tree_metrics(matrix: MatrixLike, *, skipna: bool = False) -> xr.Dataset:
+    """The shape of each matrix's `spanning_tree`. In a crisis, such trees tend to shrink.
+
+    Parameters
+    ----------
+    matrix, skipna
+        As in `eigenmodes`. A series that is left out has the degree 0.
+
+    Returns
+    -------
+    Dataset
+        Each series' ``degree``, its number of edges, which is large for a hub; the
+        ``mean_distance`` of the edges; and the ``mean_path_length``, in edges, over all pairs.
+
+    Examples
+    --------
+    >>> chain = xr.DataArray([[1, 0.6, 0.3], [0.6, 1, 0.5], [0.3, 0.5, 1]])
+    >>> tree_metrics(chain).degree.values
+    array([1, 2, 1])
+    """
+    return for_each(_metrics, matrix, "tree_metrics", skipna=bool(skipna))
+
+
+def _metrics(rho: Floats, names: Sequence[str], skipna: bool) -> tuple[Integers, float, float]:
+    from scipy import sparse  # slow to import
+
+    kept = complete_part(rho, names, "tree_metrics", skipna)
+    if (count := len(kept)) < 2:
+        return np.zeros(len(rho), np.int64), np.nan, np.nan
+    x, y, distance = _edges(rho[np.ix_(kept, kept)])
+    tree = sparse.csr_array((np.ones(len(x)), (x, y)), (count, count))
+    order, parent = sparse.csgraph.breadth_first_order(tree, 0, directed=False)
+    below = np.ones(count)
+    for node in order[:0:-1]:
+        below[parent[node]] += below[node]
+    # An edge lies on the path of every pair that has one series on either side of it.
+    path_length = np.sum(below * (count - below)) / (count * (count - 1) / 2)
+    degree = np.bincount(kept[np.append(x, y)], minlength=len(rho)).astype(np.int64)
+    return degree, distance.mean(), path_length

@@ -13,7 +13,7 @@ from ..core.labels import select_down_to
 from ..core.results import require
 from ..errors import InputError
 from ..kernel.arrays import Floats, Integers
-from ..market.trees import as_square
+from ..market.squares import as_square
 from .style import MISSING, axes, finish, plain, symbol
 
 _DIVERGING = colormaps["RdBu_r"].with_extremes(bad=MISSING)

@@ -14,6 +14,8 @@ from ..analysis.contents import (
     with_fit,
     with_selected_dims,
 )
+from ..core.results import is_as_computed
+from ..core.schema import WIDTH_NAMES
 from ..inference.error_bars import with_errors
 
 VERDICTS = {"lambda_q", "h_xy", "ln_Ar", "is_scaling", "reason", "sign", "s_min", "s_max"}
@@ -21,11 +23,15 @@ VERDICTS = {"lambda_q", "h_xy", "ln_Ar", "is_scaling", "reason", "sign", "s_min"
 
 def completed(result: xr.Dataset) -> xr.Dataset:
     """The result with pair and lag as dimensions, its fit, and errors in place of `left_out`."""
+    if {"width", "p_value", "n_valid"} <= set(result):  # merged in from `multifractality`
+        result = result.rename({k: v for k, v in WIDTH_NAMES.items() if k in result.data_vars})
     return with_fit(with_errors(with_selected_dims(result)))
 
 
 def kind_of(result: xr.Dataset) -> str:
-    """Whether a `completed` result is a "series", "pair", "panel" or "sweep", or is "other"."""
+    """Whether a `completed` result is a series, pair, panel, sweep or market, or is "other"."""
+    if _is_market(result):
+        return "market"
     if not (has_verdict(result) and "q" in result.indexes):
         return "other"
     if {"h", "s_min", "s_max"} <= set(result):
@@ -36,6 +42,14 @@ def kind_of(result: xr.Dataset) -> str:
     if swept_dims(result):
         return "sweep"
     return "pair" if result.sizes["pair"] == 1 else "panel"
+
+
+def _is_market(result: xr.Dataset) -> bool:
+    """Whether it has matrices of rho at lag 0, and perhaps through time."""
+    if "rho" not in result.data_vars or not {"lag", "q", "s"} <= set(result.coords):
+        return False
+    is_square = set(result.rho.dims) - {"time", "lag", "q", "s"} == {"series_x", "series_y"}
+    return is_square and 0 in result.lag.values and is_as_computed(result.rho)
 
 
 def sampled_dims(result: xr.Dataset) -> list[Hashable]:

@@ -56,9 +56,14 @@ def report_page(result: xr.Dataset, title: str) -> str:
         for section in summarise(result)
     ]
     fitted = completed(result)
-    choose = {"pair": _pair, "panel": _panel, "sweep": _sweep, "series": _other, "other": _other}[
-        kind_of(fitted)
-    ]
+    choose = {
+        "pair": _pair,
+        "panel": _panel,
+        "sweep": _sweep,
+        "series": _other,
+        "market": _other,
+        "other": _other,
+    }[kind_of(fitted)]
     figures = [_figure(picture) for picture in choose(fitted)]
     settings = fitted.is_scaling.attrs if "is_scaling" in fitted.data_vars else {}
     parameters = [

@@ -8,9 +8,10 @@ import xarray as xr
 from ..analysis.contents import has_functions
 from ..analysis.derived import rho
 from ..analysis.fitting import setting
+from ..core.results import require
 from ..inference.intervals import critical_value
 from ..kernel.options import BOX_LAYOUTS, TRENDS, box_count
-from . import conclusion, tables
+from . import conclusion, markets, tables
 from .kinds import completed, kind_of
 from .words import LEVEL, Section
 
@@ -24,9 +25,59 @@ _NO_ERRORS = "These numbers have no error bars. To get them, use jackknife=8 (--
 
 def extent(result: xr.Dataset) -> str:
     """How much a result holds, such as "3 pairs"."""
+    if "series_x" in result.dims:
+        count = result.sizes.get("time", 1) * result.sizes.get("q", 1) * result.sizes.get("s", 1)
+        return (
+            f"{count:,} matri{'ces' if count > 1 else 'x'} of {result.sizes['series_x']:,} series"
+        )
     apart = ("left_out", "lag", "q", "s")
     count = math.prod(size for dim, size in result.sizes.items() if dim not in apart)
     return f"{count:,} pair{'s' * (count > 1)}" if "pair" in result.dims else f"{count:,} series"
+
+
+class Summary(str):
+    """A summary as plain text, which Jupyter shows as paragraphs and tables."""
+
+    html: str
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self.html
+
+
+def summarize(result: xr.Dataset | xr.DataArray) -> Summary:
+    """Say in plain words what a result shows, how surely, and what to distrust.
+
+    These are the words of ``mfcca-xr show`` and of the report. A result with ``jackknife`` gets
+    error bars, and one without a fit gets the default one.
+
+    Parameters
+    ----------
+    result
+        From `mfcca`, `all_pairs`, `mfdfa`, `rho_matrix`, `matrix_significance`, `open_study` or
+        `open_result`. Merge the result of `multifractality` into it to have that reported too.
+
+    Returns
+    -------
+    str
+        Text to ``print``. As the last line of a cell, Jupyter shows it formatted.
+
+    Examples
+    --------
+    >>> import mfcca_xr as mx
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> print(mx.summarize(mx.mfcca(x, x + noise, jackknife=8))[:55])
+    x and y move together on scales from 16 to 1000 samples
+    """
+    if isinstance(result, xr.DataArray):
+        result = result.to_dataset(name=result.name or "values").assign_attrs(result.attrs)
+    require(result, [], "summarize")
+    sections = summarise(result)
+    summary = Summary("\n\n".join(section.as_text() for section in sections))
+    summary.html = "".join(section.as_html() for section in sections)
+    return summary
 
 
 def summarise(result: xr.Dataset) -> list[Section]:
@@ -45,6 +96,8 @@ def summarise(result: xr.Dataset) -> list[Section]:
             whole = whole.compute()
             each = (whole.isel(pair=k) for k in range(whole.sizes["pair"]))
             verdicts = [Section(conclusion.on_pair(one, whole.sizes["pair"])) for one in each]
+    elif kind == "market":
+        verdicts, details = markets.of_market(whole)
     elif kind == "sweep":
         details = tables.of_sweep(whole)
     else:

@@ -1,6 +1,7 @@
 """The pieces that summaries are made of: sections, numbers with their errors, and verdicts."""
 
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,19 @@ class Section:
 
     lines: list[str]
     table: pd.DataFrame | None = None
+
+    def as_text(self) -> str:
+        """For a terminal."""
+        table = [] if self.table is None else [self.table.to_string(index=False)]
+        return "\n".join([*self.lines, *table])
+
+    def as_html(self) -> str:
+        """With all of its text escaped, and kept from Jupyter's typesetting of $...$."""
+        html = "".join(f"<p>{escape(line)}</p>" for line in self.lines)
+        if self.table is not None:
+            with pd.option_context("display.max_colwidth", None):
+                html += self.table.to_html(index=False, border=0, escape=True)
+        return f'<section class="tex2jax_ignore mathjax_ignore">{html}</section>'
 
 
 def verdict_sentence(fitted: xr.Dataset) -> str:

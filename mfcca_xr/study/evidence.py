@@ -8,6 +8,7 @@ import xarray as xr
 from ..core.arguments import allows_jackknife
 from ..core.graphs import rechunked
 from ..core.results import with_added
+from ..core.schema import WIDTH_NAMES
 from ..errors import InputError
 from ..inference.leads import lead
 from ..inference.surrogate import has_gaps
@@ -25,7 +26,6 @@ _BUDGET = 8e6
 _CALL_COST = 500  # what a surrogate costs whatever its length
 _COSTS = {"forward": 0.02, "both": 0.04, "sliding": 0.3}  # of analysing it at one lag and 24 scales
 _DEFAULT_SURROGATES = (199, 99)
-_STORED_NAMES = {name: f"width_{name}" for name in ("p_value", "n_valid", "s_min", "s_max")}
 
 
 def default_errors(
@@ -85,7 +85,7 @@ def with_tests(
         n=settings.surrogates,
         s_range=settings.s_range(),
         **options,
-    ).rename(_STORED_NAMES)
+    ).rename(WIDTH_NAMES)
     if keep is not None:
         test = test.assign_coords(member=np.flatnonzero(keep))
         test = test.reindex(member=range(len(keep)), fill_value={"width_n_valid": 0})

@@ -12,6 +12,7 @@ import xarray as xr
 from ..core.results import portable
 from ..errors import InputError
 from .inputs import InputOptions
+from .markets import MatrixSettings, matrix_study
 from .models import model_study
 from .panels import data_study
 from .settings import Settings
@@ -32,7 +33,8 @@ def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
     Parameters
     ----------
     path
-        A TOML file with a ``[model]`` or a ``[data]`` table, and perhaps ``[analysis]``.
+        A TOML file with a ``[model]`` or a ``[data]`` table, and perhaps ``[analysis]``. With
+        ``[data]`` and ``[matrix]``, it gives what ``mfcca-xr matrix`` would save.
 
     Returns
     -------
@@ -52,20 +54,35 @@ def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
     except ValueError as error:
         raise InputError(f"{path} is not TOML in UTF-8: {error}. Mend that line.") from None
     try:
-        check_keys(study, "the study", ("model", "data", "analysis"))
+        check_keys(study, "the study", ("model", "data", "analysis", "matrix"))
         if ("model" in study) == ("data" in study):
             raise InputError("a study needs either a [model] table or a [data] table.")
         analysis = study.get("analysis", {})
         check_keys(analysis, "[analysis]", [field.name for field in fields(Settings)])
-        if "model" in study:
+        if "matrix" in study:
+            if {"model", "analysis"} & study.keys():
+                raise InputError("[matrix] goes with [data] alone; remove the other tables.")
+            result = _matrix(study["data"], study["matrix"], path.parent)
+        elif "model" in study:
             result = model_study(study["model"], Settings(**analysis))
         else:
             paths, options = _files_and_options(study["data"], path.parent)
-            preparing = {name: options.pop(name) for name in _PREPARING if name in options}
+            preparing = _preparing(options)
             result = data_study(paths, options, Settings(**preparing | analysis))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return result.assign_attrs(portable(_flattened(study)))
+
+
+def _matrix(data: Any, table: Any, folder: Path) -> xr.Dataset:
+    check_keys(table, "[matrix]", [*_PREPARING, *(field.name for field in fields(MatrixSettings))])
+    (paths, options), settings = _files_and_options(data, folder), dict(table)
+    preparing = _preparing(options) | _preparing(settings)
+    return matrix_study(paths, options, preparing, MatrixSettings(**settings))
+
+
+def _preparing(table: Values) -> Values:
+    return {name: table.pop(name) for name in _PREPARING if name in table}
 
 
 def _files_and_options(table: Any, folder: Path) -> tuple[list[str], Values]:

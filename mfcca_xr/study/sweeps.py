@@ -13,7 +13,7 @@ from ..errors import InputError, suggestion
 from .settings import Settings
 
 SWEPT_SETTINGS = ("order", "method", "boxes", "trend", "deseasonalize")
-_TABLES = ("model", "data", "analysis", "y")
+_TABLES = ("model", "data", "analysis", "matrix", "y")
 _MOST_RUNS = 1000
 Values = dict[str, Any]
 

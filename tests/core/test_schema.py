@@ -17,7 +17,21 @@ def functions(x, y, lag):
     return mx.mfcca(x, y, lag=lag, **GRID)
 
 
+def stacked(x, y, lag):
+    return xr.concat([x.chunk(), y.chunk()] if x.chunks else [x, y], "series")
+
+
+def matrices(*pair):
+    return mx.rho_matrix(stacked(*pair), s=10).squeeze(["lag", "q", "s"])
+
+
 MAKERS = {
+    "rho_matrix": lambda *pair: mx.rho_matrix(stacked(*pair), s=10).to_dataset(),
+    "matrix_significance": lambda *pair: mx.matrix_significance(stacked(*pair), s=10),
+    "eigenmodes": lambda *pair: mx.eigenmodes(matrices(*pair)),
+    "partial_rho": lambda *pair: mx.partial_rho(matrices(*pair)).to_dataset(),
+    "multiple_rho": lambda *pair: mx.multiple_rho(matrices(*pair)).to_dataset(),
+    "tree_metrics": lambda *pair: mx.tree_metrics(matrices(*pair)),
     "mfcca": functions,
     "mfdfa": lambda x, y, lag: mx.mfdfa(x, **GRID),
     "fit": lambda *pair: mx.fit(functions(*pair), s_range=(10, 100)),

@@ -84,4 +84,4 @@ def test_a_sweep(command, report, tmp_path):
 def test_a_result_saved_from_python_without_a_fit(report, tmp_path):
     mx.save(mx.mfdfa(correlated(1, 2000)[0], q=[1, 2]), tmp_path / "a.zarr")
     page = report()
-    assert (page.tags.count("img"), "F scales for 1 <= q <= 2" in page.text) == (2, True)
+    assert (page.tags.count("img"), "F: scales for 1 <= q <= 2" in page.text) == (2, True)

@@ -18,17 +18,17 @@ def padded(length: int, multiple: int) -> int:
     return -(-length // multiple) * multiple
 
 
-def scratch(name: str, rows: int, columns: int) -> Floats:
+def scratch(name: str | None, rows: int, columns: int) -> Floats:
     """An uninitialised matrix of at least `columns` columns, whose rows start on a cache line.
 
-    It is valid until this thread next asks for the same name.
+    It is valid until this thread next asks for the same name. Without a name, it is not kept.
     """
     # An odd number of lines per row keeps a column from falling into a single cache set.
     width = (padded(columns, LANES) // LANES | 1) * LANES
-    memory: Floats | None = getattr(_kept, name, None)
+    memory: Floats | None = getattr(_kept, name or "", None)
     if memory is None or len(memory) < rows * width:
         memory = np.empty(rows * width + LANES)
         memory = memory[-memory.ctypes.data // memory.itemsize % LANES :]
-        if memory.nbytes <= _MOST_KEPT_BYTES:
+        if name and memory.nbytes <= _MOST_KEPT_BYTES:
             setattr(_kept, name, memory)
     return memory[: rows * width].reshape(rows, width)

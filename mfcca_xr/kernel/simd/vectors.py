@@ -72,6 +72,12 @@ def copysign(builder: Any, size: Any, sign: Any) -> Any:
 
 
 @operation
+def sqrt(builder: Any, a: Any) -> Any:
+    """The square root."""
+    return call_llvm(builder, "sqrt", a)
+
+
+@operation
 def rint(builder: Any, a: Any) -> Any:
     """The nearest whole number."""
     return call_llvm(builder, "rint", a)

@@ -1,0 +1,86 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import mfcca_xr as mx
+from tests.helpers import nothing_computed
+
+
+@pytest.fixture
+def returns(tmp_path, monkeypatch):
+    """Eight stocks that follow a ninth, most closely in the middle third of the period."""
+    monkeypatch.chdir(tmp_path)
+    noise = np.random.default_rng(0).standard_normal((9, 1501)) / 100
+    noise[1:] += noise[0] * np.where(abs(np.arange(1501) - 750.5) < 250, 3, 1)
+    days = pd.bdate_range("2010-01-04", periods=1501, name="Date")
+    prices = pd.DataFrame(np.exp(noise.cumsum(axis=1)).T, days, ["=HUB", *"ABCDEFGH"])
+    prices.iloc[:600, -1] = np.nan
+    prices.to_csv("prices.csv")
+    return mx.log_returns(mx.read_table("prices.csv"))
+
+
+def test_the_store_holds_what_the_functions_give(returns, command):
+    flags = ["--q", "1,2", "--scales", "10,20", "--full-period"]
+    status, summary, notes = command("matrix", "prices.csv", "-o", "m.zarr", *flags)
+    assert status == 0
+    assert "Left out 1 of 9 series" in notes
+    stored, whole = mx.open_result("m.zarr"), returns[:-1]
+    tested = mx.matrix_significance(whole, q=[1, 2], s=[10, 20])
+    expected = xr.merge(
+        [tested, mx.eigenmodes(tested.rho), mx.tree_metrics(tested.rho)], compat="equals"
+    )
+    xr.testing.assert_allclose(stored[list(expected)], expected)
+    shifted = mx.rho_matrix(mx.surrogates(whole, n=19), q=[1, 2], s=[10, 20])
+    assert_allclose(stored.noise_edge, mx.eigenmodes(shifted).eigenvalue.max(["surrogate", "mode"]))
+
+    one = stored.sel(lag=0, q=2, s=10).compute()
+    assert_allclose(one.mean_rho, one.rho.values[np.triu_indices(8, 1)].mean())
+    assert "100.0% of the pairs are significant" in summary
+    assert f"eigenvalues are {one.eigenvalue[0]:.2f}, " in summary
+    assert f"is {one.noise_edge:.2f}; 1 of them stands above it" in summary
+    assert f"are {one.degree.idxmax().item()} ({one.degree.max().item()})" in summary
+    assert command("show", "m.zarr")[1] == summary == str(mx.summarize(stored)) + "\n"
+    assert mx.summarize(tested).splitlines()[0] == summary.splitlines()[0]
+
+
+def test_windows_say_when_the_market_was_coupled_and_allow_late_listings(returns, command):
+    summary = command("matrix", "prices.csv", "-o", "m.zarr", "--window", 500, "--step", 250)[1]
+    assert (
+        f"most coupled in the window that ends at {str(returns.time[999].values)[:10]}" in summary
+    )
+    assert "H (40%)" in summary
+    assert "only 25 boxes" in summary
+    counts = mx.open_result("m.zarr").eigenvalue.count("mode").squeeze()
+    assert counts.values.tolist() == [8, 9, 9, 9, 9]
+
+
+def test_a_study_gives_the_same_and_can_remove_the_market(returns, command, tmp_path):
+    (tmp_path / "m.toml").write_text(
+        '[data]\nfiles = "prices.csv"\nfull_period = true\n'
+        "[matrix]\nremove_modes = 1\nsurrogates = 0"
+    )
+    with nothing_computed():
+        lazy = mx.open_study("m.toml")
+    flags = ["--full-period", "--remove-modes", 1, "--surrogates", 0]
+    assert command("matrix", "prices.csv", "-o", "m.zarr", *flags)[0] == 0
+    xr.testing.assert_allclose(mx.open_result("m.zarr").rho, lazy.rho)
+    market = mx.eigenmodes(mx.rho_matrix(returns[:-1], s=20)).eigenvector.sel(mode=0)
+    assert_allclose(lazy.rho, mx.rho_matrix(mx.remove_modes(returns[:-1], market), s=20))
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--window 2000", "longer than the panel"),
+        ("--window 15", "too short"),
+        ("--q=-2,2", "0 < q"),
+        ("--column A", "at least two series"),
+        ("--remove-modes 9", "from 0 to 8"),
+    ],
+)
+def test_mistakes(returns, command, flags, message):
+    status, _, notes = command("matrix", "prices.csv", "-o", "m.zarr", *flags.split())
+    assert status == 2
+    assert message in notes
