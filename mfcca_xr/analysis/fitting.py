@@ -1,7 +1,8 @@
 """What `fit`, `local_slopes` and `crossover` share: from a result to the arrays that are fitted."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..core.graphs import rechunked
 from ..core.labels import labels_of
-from ..core.results import build, outputs, require
+from ..core.results import are_in_memory, build, mapped, require
 from ..core.schema import RESULTS
 from ..errors import InputError
 from ..kernel.arrays import Floats
@@ -34,16 +35,7 @@ def setting(result: xr.Dataset, name: str, allowed: Sequence[Any], default: Any)
     if name in result.coords and set(result.variables[name].values.flat) <= set(allowed):
         return result.variables[name].to_base_variable()
     value = result.variables["n_boxes"].attrs.get(name, result.attrs.get(name))
-    return xr.Variable((), value if value in allowed else default)
-
-
-def box_copies(result: xr.Dataset) -> xr.Variable:
-    """How many times over the boxes cover the series, at each scale."""
-    layout = setting(result, "boxes", BOX_LAYOUTS, "forward")
-    s = result.variables["s"]
-    layouts = layout.values.reshape(layout.shape + (1,) * s.ndim)
-    copies = np.where(layouts == "sliding", s.values, np.where(layouts == "both", 2, 1))
-    return xr.Variable((*layout.dims, *s.dims), copies)
+    return xr.Variable((), np.array(value if value in allowed else default))
 
 
 def fitted_by(fitter: Fitter, result: xr.Dataset, caller: str) -> xr.Dataset:
@@ -60,33 +52,32 @@ def fitted_by(fitter: Fitter, result: xr.Dataset, caller: str) -> xr.Dataset:
         raise InputError(
             "n_boxes has the dimension q, as after .where; narrow q with .sel instead."
         )
-    groups = ["left_out"] if "left_out" in result.indexes else []
-    if groups and 0 not in result.indexes["left_out"]:
+    indexes = dict(result.indexes)
+    groups = ["left_out"] if "left_out" in indexes else []
+    if groups and 0 not in indexes["left_out"]:
         raise InputError(f"{caller} needs left_out = 0, which uses all boxes; keep it.")
 
-    source = _whole_and_ascending(result[list({*functions, *counts})], functions, groups)
-    found = xr.apply_ufunc(
-        _block,
-        *(source.variables[name] for name in functions),
-        box_copies(source),
-        bent_scales(setting(source, "order", range(1, 100), _USUAL_ORDER)),  # type: ignore[arg-type]
-        *(source.variables[name] for name in counts),
-        kwargs={
-            "fitter": fitter,
-            "q": source.variables["q"].values,
-            "s": source.variables["s"].values,
-            "names": tuple(RESULTS[kind]),
-            "has_groups": bool(groups),
-        },
-        input_core_dims=[[*groups, "s", "q"]] * 3 + [["s"], []] + [[*groups, "s"]] * len(counts),
-        **outputs(kind, [*groups, "q", "s"]),
-    )
-    found = found if isinstance(found, tuple) else (found,)
+    source, core = result, [*groups, "s", "q"]
+    is_tidy = all(dim in indexes and indexes[dim].is_monotonic_increasing for dim in core)
+    if not is_tidy or not are_in_memory(result.variables[k] for k in {*functions, *counts}):
+        source = _whole_and_ascending(result[list({*functions, *counts})], functions, groups)
+    variables = source.variables
+    inputs = [
+        *((variables[name], core) for name in functions),
+        (setting(source, "boxes", BOX_LAYOUTS, "forward"), []),
+        (setting(source, "order", range(1, 100), _USUAL_ORDER), []),
+        *((variables[name], core[:-1]) for name in counts),
+    ]
+    grid = {"q": variables["q"].values, "s": variables["s"].values}
+    block = partial(_block, fitter=fitter, kind=kind, has_groups=bool(groups), **grid)
+    found = mapped(block, inputs, kind, [*groups, "q", "s"])
     if groups:
-        order: list[Hashable] = list(source.variables[functions[0]].dims)
-        found = [values.transpose(*order, missing_dims="ignore") for values in found]
+        dims = variables[functions[0]].dims
+        found = [values.transpose(*dims, ..., missing_dims="ignore") for values in found]
     has_scales = any("s" in entry.dims for entry in RESULTS[kind].values())
-    labels = labels_of(source) if has_scales else labels_of(source, "s")
+    # Dimensions that only the result's other variables have stay behind.
+    strangers = [dim for dim in source.dims if dim not in variables[functions[0]].dims]
+    labels = labels_of(source, *strangers, *([] if has_scales else ["s"]))
     fitted = build(kind, labels, found)
     fitted.attrs = dict(result.attrs)
     return fitted if "q" in result.dims else fitted.isel(q=0)
@@ -113,8 +104,8 @@ def _block(
     Fxy: Floats,
     Fxx: Floats,
     Fyy: Floats,
-    copies: NDArray[Any],
-    bent: NDArray[Any],
+    layout: NDArray[Any],
+    order: NDArray[Any],
     n_boxes: NDArray[Any],
     n_flat: NDArray[Any],
     balance: Floats | float = 1.0,
@@ -122,22 +113,28 @@ def _block(
     fitter: Fitter,
     q: Floats,
     s: Floats,
-    names: tuple[str, ...],
+    kind: str,
     has_groups: bool,
 ) -> Any:
     groups = n_boxes.shape[-2:-1] if has_groups else ()
-    copies = np.expand_dims(copies, -2) if has_groups else copies
+    layout = layout.reshape(layout.shape + (1,) * (1 + has_groups))
+    copies = np.where(
+        layout == "sliding", s, 1 + (layout == "both")
+    )  # of each sample, in the boxes
     shape = np.broadcast_shapes(Fxy.shape[:-1], n_boxes.shape, copies.shape)
     batch = shape[: -1 - len(groups)]
 
     def by_pair(values: Any, *last: int) -> Floats:
-        whole = np.broadcast_to(values, (*shape, *last))
+        is_whole = np.shape(values) == (*shape, *last)
+        whole = values if is_whole else np.broadcast_to(values, (*shape, *last))
         return whole.reshape(math.prod(batch), math.prod(groups), len(s), *last)
 
     functions = Functions(
         *(by_pair(F, len(q)) for F in (Fxy, Fxx, Fyy)),
         *map(by_pair, (n_boxes / copies, (n_boxes - n_flat) / copies, balance)),
     )
-    found = fitter(functions, np.broadcast_to(bent, batch).ravel(), q, s)
-    shaped = tuple(found[name].reshape(batch + groups + found[name].shape[2:]) for name in names)
+    found = fitter(functions, bent_scales(np.broadcast_to(order, batch).ravel()), q, s)
+    shaped = tuple(
+        found[name].reshape(batch + groups + found[name].shape[2:]) for name in RESULTS[kind]
+    )
     return shaped if len(shaped) > 1 else shaped[0]  # as apply_ufunc wants it

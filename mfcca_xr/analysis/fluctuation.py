@@ -23,6 +23,7 @@ from ..kernel.options import Options
 from . import pairing
 
 _BATCH_SAMPLES = 2**19  # of series analysed together: what stays in cache from scale to scale
+_NO_LABELS = xr.Dataset()
 
 
 def mfcca(
@@ -105,10 +106,13 @@ def mfcca(
     sizes = {name: size for a in (fuller, other) for name, size in a.sizes.items() if name != dim}
     names = str(x.name), str(y.name)
     blank = _blank_pair(tuple(sizes.items()), names, tuple(lags.tolist()), options, length)
-    inherited = x.coords.merge(y.coords)
+    inherited = x.coords.merge(y.coords) if x.coords or y.coords else _NO_LABELS
     if not (is_lazy(x) or is_lazy(y)):
         pairing.refuse_beyond_memory(math.prod(sizes.values()) * len(lags), options)
-        x_data, y_data = (a.variable.set_dims((*sizes, dim)).values for a in (x, y))
+        dims = (*sizes, dim)
+        x_data, y_data = (
+            (a if a.dims == dims else a.variable.set_dims(dims)).values for a in (x, y)
+        )
         outputs = _joint_block(lags, x_data, y_data, options=options)
     else:
         x, y = xr.unify_chunks(x, y)
@@ -213,7 +217,8 @@ def _joint_block(
     rows = x_rows + y_rows
     left = np.arange(len(x_rows)).reshape(x.shape[:-1])
     right = np.arange(len(x_rows), len(rows)).reshape(y.shape[:-1])
-    left, right = np.broadcast_arrays(left, right)
+    if left.shape != right.shape:
+        left, right = np.broadcast_arrays(left, right)
     joint = engine.empty_joint((len(lags), left.size), options)
     for batch in _batches(left.size, x.shape[-1]):
         part = engine.part_of(joint, (slice(None), batch))

@@ -8,6 +8,7 @@ import psutil
 import xarray as xr
 from dask.utils import format_bytes
 
+from ..core.assembly import assembled
 from ..core.results import describe, dims_among, refuse_taken_names
 from ..core.schema import RESULTS, VARIABLES
 from ..errors import InputError
@@ -39,7 +40,9 @@ def fill_pairs(
     for position, lag in enumerate(lags.tolist()):
         # Without a lag, a series that is x in one pair and y in another is the same samples.
         y_offset = len(rows) if lag else 0
-        used, sides = np.unique(np.concatenate([left, right + y_offset]), return_inverse=True)
+        needed = np.concatenate([left, right + y_offset])
+        used = np.flatnonzero(np.bincount(needed))
+        sides = np.searchsorted(used, needed)
         x_part, y_part = overlap(len(rows[0]), lag)
         series = [rows[k][x_part] if k < len(rows) else rows[k - y_offset][y_part] for k in used]
         part = engine.part_of(joint, (position,))
@@ -109,10 +112,15 @@ def filled(
     options: Options,
 ) -> xr.Dataset:
     """A copy of `blank` with the kernel's outputs, whose first axes are `leading`, in its order."""
-    refuse_taken_names([*blank.data_vars, *options.core_sizes], inherited)
-    data = {}
+    variables, core = {}, [*options.core_sizes]
     for name, output in zip(blank.data_vars, outputs, strict=True):
-        axes = [*leading, *core_dims(str(name), options)]
-        data[name] = output.transpose([axes.index(dim) for dim in blank.variables[name].dims])
-    result = blank.copy(data=data)
-    return result.assign_coords(inherited.coords) if inherited.variables else result
+        like = blank.variables[name]
+        axes = [*leading, *core[: output.ndim - len(leading)]]
+        data = output.transpose([axes.index(dim) for dim in like.dims])
+        variables[name] = xr.Variable(like.dims, data, like.attrs)
+    result = assembled(variables, blank)
+    result.attrs = blank.attrs
+    if not inherited.variables:
+        return result
+    refuse_taken_names([*variables, *core], inherited)
+    return result.assign_coords(inherited.coords)

@@ -1,7 +1,9 @@
 """Check the numeric options of an analysis, and supply their defaults."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,6 +46,8 @@ def numbers(name: str, values: Any, *, most: int | None = None) -> NDArray[np.fl
 
 def number(name: str, value: Any) -> float:
     """One finite number."""
+    if type(value) is float and math.isfinite(value):
+        return value
     if (array := numbers(name, value)).size > 1:
         raise InputError(f"{name}={value!r} has several values; give one.")
     return float(array[0])
@@ -105,6 +109,7 @@ def checked_lags(lag: ArrayLike, length: int, *, least_overlap: int) -> NDArray[
     return lags
 
 
+@lru_cache(maxsize=64)
 def default_scales(length: int, order: int) -> Sequence[int]:
     """Log-spaced scales up to a fifth of the length, from 16 or from lower to span a decade."""
     lowest, highest = order + 2, length // _FEWEST_BOXES
@@ -115,7 +120,7 @@ def default_scales(length: int, order: int) -> Sequence[int]:
         )
     lowest = max(lowest, min(16, highest // 10))
     grid = np.rint(np.geomspace(lowest, highest, _DEFAULT_SCALES))
-    return [int(s) for s in np.unique(grid)]
+    return tuple(int(s) for s in np.unique(grid))
 
 
 def checked_options(
@@ -136,8 +141,10 @@ def checked_options(
         default_scales(length, order)  # raises, with the minimum that applies
     lags = checked_lags(lag, length, least_overlap=order + 2)
     overlap = length - max(map(abs, lags.tolist()))
-    s = default_scales(overlap, order) if s is None else s
-    scales = sorted(whole_labels("s", s, most=MAX_SCALES).tolist())
+    if s is None:
+        scales = default_scales(overlap, order)
+    else:
+        scales = sorted(whole_labels("s", s, most=MAX_SCALES).tolist())
     if scales[0] < order + 2:
         raise InputError(
             f"s={scales[0]} is below order + 2 = {order + 2}, so the trend would fit each box "

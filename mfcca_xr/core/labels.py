@@ -9,16 +9,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from .assembly import assembled
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 
 def labels_of(data: xr.Dataset | xr.DataArray, *without: Hashable) -> xr.Dataset:
-    """The coordinates alone, for a new result to be assigned to, less those along some dimensions.
-
-    They are not copied: `xr.merge` warns of labels that are equal without being the same.
-    """
-    return data.coords.to_dataset().drop_dims(without, errors="ignore")
+    """The coordinates alone, for a new result, less those along some dimensions."""
+    return assembled(
+        {}, data if isinstance(data, xr.Dataset) else data.coords.to_dataset(), without
+    )
 
 
 def text(labels: Iterable[Hashable]) -> NDArray[np.object_]:

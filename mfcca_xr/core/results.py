@@ -1,32 +1,35 @@
 """Build results from the schema, and recognise their variables again."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..errors import InputError
+from .assembly import assembled
 from .schema import LABELS, RESULTS, VARIABLES, Declared
 
 _ALTERED = "altered"  # an attribute, which a store keeps in place of what `is_as_computed` sees
+_HAVE_DIAGONAL = [name for name, entry in VARIABLES.items() if not np.isnan(entry.diagonal)]
 
 
-def build(kind: str, labels: xr.Dataset, values: Sequence[Any], /, **attrs: Any) -> xr.Dataset:
+def build(
+    kind: str, labels: xr.Dataset, values: Sequence[xr.Variable], /, **attrs: Any
+) -> xr.Dataset:
     """A result of one of the schema's kinds, from its coordinates and its variables in order."""
     declared = RESULTS[kind]
-    refuse_taken_names(declared, labels, *values)
-    return describe(labels.assign(dict(zip(declared, values, strict=True))), kind, **attrs)
+    refuse_taken_names(declared, labels, values[0])  # each has all the dimensions of the input
+    return describe(assembled(dict(zip(declared, values, strict=True)), labels), kind, **attrs)
 
 
 def describe(result: xr.Dataset, kind: str, /, **attrs: Any) -> xr.Dataset:
     """Give a new result its long names and attributes, in place."""
+    variables = result.variables
     for name, entry in RESULTS[kind].items():
-        variable = result.variables[name]
-        variable.attrs = {**_attributes(entry), **variable.attrs}
-    for name in LABELS.keys() & result.coords.keys():
-        variable = result.variables[name]
-        variable.attrs = {"long_name": LABELS[name], **variable.attrs}
+        variables[name].attrs = _attributes(entry) | variables[name].attrs
+    for name in LABELS.keys() & variables.keys():
+        variables[name].attrs = {"long_name": LABELS[name]} | variables[name].attrs
     result.attrs = attrs
     return mark_as_computed(result)
 
@@ -42,8 +45,10 @@ def with_added(result: xr.Dataset, variables: Mapping[str, xr.Variable]) -> xr.D
 
 
 def _attributes(entry: Declared) -> dict[str, Any]:
-    codes = {"flag_values": list(range(len(entry.flags))), "flag_meanings": " ".join(entry.flags)}
-    return {"long_name": entry.long_name, **(codes if entry.flags else {})}
+    attrs: dict[str, Any] = {"long_name": entry.long_name}
+    if entry.flags:
+        attrs |= {"flag_values": [*range(len(entry.flags))], "flag_meanings": " ".join(entry.flags)}
+    return attrs
 
 
 def dims_among(dims: Iterable[str], entry: Declared) -> list[str]:
@@ -62,6 +67,41 @@ def outputs(kind: str, core_dims: Collection[str] = ()) -> dict[str, Any]:
     }
 
 
+def are_in_memory(variables: Iterable[xr.Variable]) -> bool:
+    """Whether all are plain NumPy arrays."""
+    return all(isinstance(values.data, np.ndarray) for values in variables)
+
+
+def mapped(
+    function: Callable[..., Any],
+    inputs: Sequence[tuple[xr.Variable, Sequence[str]]],
+    kind: str,
+    core_dims: Collection[str],
+) -> list[xr.Variable]:
+    """The variables of a result, from a function of arrays whose core dimensions come last.
+
+    This is `apply_ufunc`. But that takes longer than the kernel does for a short series, so
+    inputs that are in memory and need no broadcasting go straight to the function.
+    """
+    declared = outputs(kind, core_dims)
+    others = [[dim for dim in values.dims if dim not in core] for values, core in inputs]
+    is_plain = are_in_memory(values for values, _ in inputs)
+    if not is_plain or any(dims and dims != others[0] for dims in others):
+        variables, cores = zip(*inputs, strict=True)
+        found = xr.apply_ufunc(function, *variables, input_core_dims=cores, **declared)
+        return list(found) if isinstance(found, tuple) else [found]
+    found = function(
+        *(
+            values.data.transpose([values.dims.index(dim) for dim in (*dims, *core)])
+            for (values, core), dims in zip(inputs, others, strict=True)
+        )
+    )
+    arrays = zip(
+        found if isinstance(found, tuple) else [found], declared["output_core_dims"], strict=True
+    )
+    return [xr.Variable((*others[0], *core), data) for data, core in arrays]
+
+
 def refuse_taken_names(
     needed: Iterable[Hashable], *inputs: xr.Dataset | xr.DataArray | xr.Variable
 ) -> None:
@@ -77,8 +117,7 @@ def refuse_taken_names(
 
 
 def _with_diagonal(result: xr.Dataset) -> list[xr.Variable]:
-    names = [name for name in result.data_vars if name in VARIABLES]
-    return [result.variables[name] for name in names if not np.isnan(VARIABLES[name].diagonal)]
+    return [result.variables[name] for name in _HAVE_DIAGONAL if name in result.data_vars]
 
 
 def mark_as_computed(result: xr.Dataset) -> xr.Dataset:
@@ -127,8 +166,8 @@ def require(result: object, names: Iterable[str], caller: str) -> None:
             "pass the Dataset from mfcca, all_pairs or open_result."
         )
     # A user's coordinate that is named like a variable must not stand in for it.
-    present = result.data_vars.keys() | (result.coords.keys() & LABELS.keys())
-    if missing := [name for name in names if name not in present]:
+    variables, coords = result.data_vars, result.coords
+    if missing := [name for name in names if name not in (coords if name in LABELS else variables)]:
         raise InputError(
             f"{caller} needs {', '.join(missing)}, which this result lacks (it has "
             f"{', '.join(map(str, result.data_vars))}). Pass a result that still has "

@@ -80,7 +80,9 @@ def significance(
         dask="parallelized",
         keep_attrs=False,
     )
-    tested = build("significance", labels_of(observed), [observed.variable, *found])
+    tested = build(
+        "significance", labels_of(observed), [observed.variable.copy(deep=False), *found]
+    )
     level = min(level, (n - 1) / (n + 1))
     tested.variables["p_value"].attrs["level"] = level  # where a merge will keep it
     tested.attrs = dict(result.attrs, kind=kind, n_surrogates=int(n), seed=int(seed), level=level)

@@ -9,6 +9,7 @@ only when it is first needed.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,12 @@ def _scale(length: int, s: int, layout: str) -> Scale:
     return Scale(s, box_count(length, s, layout), length, 1 if layout == "sliding" else s)
 
 
+@lru_cache(maxsize=64)
+def _scales(length: int, sizes: tuple[int, ...], layout: str) -> tuple[list[Scale], Integers]:
+    scales = [_scale(length, s, layout) for s in sizes]
+    return scales, np.array(scales, np.int64)
+
+
 def box_starts(length: int, s: int, layout: str) -> Integers:
     """Where each box of `s` samples begins."""
     scale = _scale(length, s, layout)
@@ -92,7 +99,7 @@ def box_covariances(x: Floats, y: Floats, options: Options) -> tuple[Floats, Flo
 def _analyse(series: Rows, left: Integers, right: Integers, options: Options, joint: Joint) -> _Job:
     """Make room, since compiled code allocates nothing, and run it."""
     count, length = len(series), len(series[0])
-    scales = [_scale(length, s, options.boxes) for s in options.scales]
+    scales, table = _scales(length, options.scales, options.boxes)
     pairs = group_pairs(left, right, options.method == "modulus-pointwise")
     *by_scale, n_q = options.core_sizes.values()
     places = math.prod(by_scale)  # compiled code sees left_out and s as one axis
@@ -101,7 +108,7 @@ def _analyse(series: Rows, left: Integers, right: Integers, options: Options, jo
     job = _Job(
         stage(series),
         pairs,
-        np.array(scales, np.int64),
+        table,
         options.order,
         options.method == "signed",
         boxes.make_buffers(count, pairs, scales[0].n, options.scales[-1], options.order),
