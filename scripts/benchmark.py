@@ -6,7 +6,6 @@ Times move from run to run and from machine to machine, so read the ratios.
 import argparse
 import itertools
 import re
-import time
 from functools import partial
 
 import fathon
@@ -15,47 +14,18 @@ import numpy as np
 import xarray as xr
 from MFDFA import MFDFA
 from threadpoolctl import threadpool_limits
+from timing import best, correlated, in_turns, race, scales
 
 import mfcca_xr as mx
-from mfcca_xr.kernel import engine, lines
+from mfcca_xr.kernel import engine, exponents
 from mfcca_xr.kernel.simd import jit
 
 Q = np.arange(-20, 21) / 5
 NONZERO = Q != 0
 
 
-def best(function, repeats):
-    """The least time of several runs, and the answer."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        answer = function()
-        times.append(time.perf_counter() - start)
-    return min(times), answer
-
-
-def in_turns(jobs, rounds, repeats):
-    """Times on (round, job), taken in turns so that a busy spell cannot fall on one alone."""
-    return np.array([[best(job, repeats)[0] for job in jobs] for _ in range(rounds)])
-
-
-def race(ours, theirs, rounds):
-    """Our least time and theirs, and the quartiles of their ratio."""
-    times = in_turns((ours, theirs), rounds, repeats=3)
-    return *times.min(axis=0), np.percentile(times[:, 1] / times[:, 0], [25, 50, 75])
-
-
 def by_round(quartiles):
     return "quartiles by round: {:.0f}, {:.0f}, {:.0f}".format(*quartiles)
-
-
-def scales(n, count):
-    return np.rint(np.geomspace(16, n // 5, count)).astype(int)
-
-
-def correlated(count, n):
-    noise = np.random.default_rng(0).standard_normal((count + 1, n))
-    return noise[1:] + noise[0]
 
 
 def plain_numpy(x, y, s_values):
@@ -157,6 +127,38 @@ def panel(count, n, repeats, rate):
     row("fit of this result", best(lambda: mx.fit(result), repeats)[0], ours)
 
 
+def options(n, count, repeats):
+    (x, y), s, series = correlated(2, n), scales(n, 30), correlated(count, 5000)
+    calls = {
+        f"one pair, N = {n:,}": partial(mx.mfcca, x, y, s=s),
+        "one pair, N = 5,000": partial(mx.mfcca, *series[:2]),
+        f"all pairs of {count} series of 5,000": partial(mx.all_pairs, series),
+    }
+    print("\nWhat an option costs, in times a plain call\n")
+    print('| work | jackknife=8 | trend="up" |\n| --- | --- | --- |')
+    for name, call in calls.items():
+        jobs = [call, partial(call, jackknife=8), partial(call, trend="up")]
+        plain, *others = in_turns(jobs, rounds=2 * repeats, repeats=3).min(axis=0)
+        print(f"| {name} | {' | '.join(f'{seconds / plain:.2f}' for seconds in others)} |")
+
+
+def sliding(n, repeats):
+    (x, y), s = correlated(2, n), scales(n, 20)
+    table(f"Sliding boxes, one pair, N = {n:,}, {len(s)} scales")
+    analyse = partial(mx.mfcca, x, y, s=s, boxes="sliding")
+    peer = partial(MFDFA, x, s, order=2, q=2, extensions={"window": 1})
+    ours, seconds, quartiles = race(partial(analyse, q=2), peer, repeats)
+    row("mfcca, q = 2: Fxy, Fxx and Fyy", ours, ours)
+    note = agreement("MFDFA", analyse(q=2).Fxx.values.ravel(), peer()[1].ravel())
+    row("MFDFA package, window=1: one series", seconds, ours, f"{note}; {by_round(quartiles)}")
+    row(f"mfcca, {len(Q)} q", best(analyse, 4 * repeats)[0], ours)
+    small = np.unique(np.geomspace(10, n // 50, 20).round())
+    jobs = [partial(analyse, q=2, s=sizes) for sizes in (small, 10 * small)]
+    first, second = in_turns(jobs, rounds=2 * repeats, repeats=3).min(axis=0)
+    row(f"mfcca, q = 2, s from {small[0]:.0f} to {small[-1]:.0f}", first, ours)
+    row("the same at ten times those scales", second, ours, f"{second / first:.2f} times as long")
+
+
 def generators(n, repeats):
     table(f"Generating a series, N = {n:,}, per series of 16")
     size = {"n": n, "realizations": 16}
@@ -179,7 +181,7 @@ def generators(n, repeats):
 def instructions():
     """Count the arithmetic in the machine code. Cached code cannot be read, so compile afresh."""
     print("\n| instructions | 512-bit | 256-bit | scalar |\n| --- | --- | --- | --- |")
-    for name, function in (("analysis", engine._run), ("fit", lines._fill)):
+    for name, function in (("analysis", engine._run), ("fit", exponents._fill)):
         fresh = numba.njit(function.py_func, **jit.OPTIONS)
         fresh.compile(function.signatures[0])
         code = fresh.inspect_asm(function.signatures[0])
@@ -202,6 +204,8 @@ def main():
         one_pair(n, repeats, rate)
         against_fathon(small)
         panel(count, 5000, repeats, rate)
+        options(n, count // 2, repeats)
+        sliding(1000 if arguments.quick else 5000, repeats)
         generators(n, repeats)
     if arguments.instructions:
         instructions()

@@ -2,11 +2,14 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+import mfcca_xr as mx
 
 pytestmark = pytest.mark.slow
 
@@ -55,7 +58,7 @@ def test_docs_page(page, tmp_path):
 
 
 def test_the_docstrings_examples(tmp_path):
-    run(tmp_path, sys.executable, "-m", "pytest", "--doctest-modules", ROOT / "mfcca_xr/analysis")
+    run(tmp_path, sys.executable, "-m", "pytest", "--doctest-modules", ROOT / "mfcca_xr")
 
 
 def test_the_papers_model_figures_need_no_data(tmp_path):
@@ -83,9 +86,24 @@ def test_all_sixteen_figures(tmp_path, real_data):
         ("benchmark_cluster.py --quick", "cores busy"),
         ("benchmark_jobs.py --quick", "10 times the pairs"),
         ("benchmark_reader.py --megabytes 2", "pandas"),
-        ("calibrate.py --pairs 10", "independent: random walks"),
+        ("benchmark_matrix.py --quick", "into a store"),
+        (f"benchmark_release.py {sys.executable} --calls-only --rounds 1", "`all_pairs`"),
+        ("calibrate.py --pairs 10", "discoveries that are false"),
     ],
 )
 def test_script(command, words, tmp_path):
     script, *flags = command.split()
     assert words in run(tmp_path, sys.executable, ROOT / "scripts" / script, *flags)
+
+
+def test_the_page_of_variables_is_that_of_the_schema():
+    page = runpy.run_path(ROOT / "scripts/docs_variables.py")["page"]()
+    assert (ROOT / "docs/variables.md").read_text(encoding="utf-8") == page
+
+
+def test_the_manual_builds_without_a_warning_and_has_every_public_function(tmp_path):
+    run(tmp_path, sys.executable, "-m", "sphinx", "-W", "--keep-going", ROOT / "docs", "manual")
+    reference = (tmp_path / "manual/api.html").read_text(encoding="utf-8")
+    for module in (mx, mx.plot, mx.synthetic):
+        for name in set(module.__all__) - {"plot", "synthetic"}:
+            assert f'id="{module.__name__}.{name}"' in reference

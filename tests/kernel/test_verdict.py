@@ -170,6 +170,9 @@ def test_a_slope_that_is_too_flat_or_too_steep_looks_like_a_cycle(rule):
     assert judged(0.151) == judged(1.99) == "scales"
     assert judged(0.149) == judged(2.01) == "looks_like_a_cycle"
     assert judged(2.5, exponent_range=(0, 3)) == "scales"
+    slope = mx.fit(made_up(S**0.7, s=S), **rule).slope.item()
+    for ends in [(slope, 3), (0, slope)]:
+        assert judged(0.7, exponent_range=ends) == "looks_like_a_cycle"
     assert judged(0.1, q=4) == judged(0.1, q=0.1) == "looks_like_a_cycle"
     assert judged(0.1, q=4.1) == judged(0.1, q=0) == "scales"
 
