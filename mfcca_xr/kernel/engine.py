@@ -111,7 +111,9 @@ def _analyse(series: Rows, left: Integers, right: Integers, options: Options, jo
         table,
         options.order,
         options.method == "signed",
-        boxes.make_buffers(count, pairs, scales[0].n, options.scales[-1], options.order),
+        boxes.make_buffers(
+            count, pairs, scales[0], options.scales[-1], options.order, options.boxes != "sliding"
+        ),
         moments.workspace(options.q, scales[0].n),
         Marginal(np.empty((count, places, n_q)), *np.empty((2, count, places), np.int64)),
         joint,
@@ -152,15 +154,17 @@ def _run(job: _Job, first: int, end: int, steps: int) -> None:
     log_units = staged.log_units
     if steps & _PREPARE:
         prepare(staged, scales[0, 2])
+        boxes.fill_pieces(staged, pairs, scales[0, 2], buffers)
     for k in range(first, end):
         scale = Scale(scales[k, 0], scales[k, 1], scales[k, 2], scales[k, 3])
         if steps & _BOXES:
             boxes.fill_boxes(staged, pairs, scale, order, buffers)
         if steps & _MOMENTS:
             moments.fill_marginal(k, scale.n, buffers, log_units, work, marginal)
+        has_shares = scale.s > SHORT and not boxes.is_of_pieces(scale.s, buffers)
         for pair in range(len(pairs.left)):
             if steps & _BOXES:
-                boxes.finish_pair(pairs, pair, scale, is_signed, scale.s > SHORT, buffers)
+                boxes.finish_pair(pairs, pair, scale, is_signed, has_shares, buffers)
             if steps & _MOMENTS:
                 moments.fill_joint(
                     pairs, pair, k, scale.n, buffers, log_units, work, marginal, joint

@@ -11,7 +11,7 @@ from .arrays import Floats, Integers
 from .lines import EXCESS, FEWEST_FITTED, INTERCEPT, RESIDUAL, SLOPE, TOTAL, Points
 from .reasons import Reason
 from .simd.jit import compiled, inlined
-from .verdict import BOXES, EVIDENCE, LOG_F, LOG_S, NOISE, SIGN, Rule, Z
+from .verdict import BOXES, EVIDENCE, FEWEST_BOXES, LOG_F, LOG_S, NOISE, SIGN, Rule, Z
 
 
 class Functions(NamedTuple):
@@ -70,12 +70,13 @@ def exponents(
 def own_grids(n_boxes: Floats, Fxx: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Which scales and which q each pair was computed at, where results have been joined.
 
-    A join fills the other scales with NaN, or with no boxes. Scales without boxes at the large end
-    do no harm, and are usual for a series that is listed late, so those count as present.
+    A join fills the other scales with NaN, or with no boxes. A series that is listed late has such
+    scales too, but only among those with too few boxes for a range, where they do no harm.
     """
-    has_boxes = n_boxes > 0
-    is_beyond = ~np.logical_or.accumulate(has_boxes[:, ::-1], axis=1)[:, ::-1]
-    has_s = has_boxes | (is_beyond & (n_boxes == 0)) | is_beyond[:, :1]
+    has_s = has_boxes = n_boxes > 0
+    if not has_boxes.all():
+        is_within = np.logical_or.accumulate(n_boxes[:, ::-1] >= FEWEST_BOXES, axis=1)[:, ::-1]
+        has_s = has_boxes | (~is_within & (n_boxes == 0)) | ~has_boxes.any(axis=1, keepdims=True)
     has_q = ~np.isnan(Fxx[np.arange(len(Fxx)), has_boxes.argmax(axis=1)])
     return has_s, has_q | ~has_q.any(axis=1, keepdims=True)
 

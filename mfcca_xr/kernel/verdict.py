@@ -30,7 +30,7 @@ class Rule(NamedTuple):
     greatest_exponent: float
 
 
-_FEWEST_BOXES = 4  # below this, a scale is too noisy to be drawn into a range
+FEWEST_BOXES = 4  # below this, a scale is too noisy to be drawn into a range
 _TESTED_SCALES = 3
 _SHOULDER = 1.0  # the slope below a range that counts as steep
 _SLACKS = (1.0, 1.25, 1.5, 1.75, 2.0)  # factors on the search tolerance, tried in turn
@@ -108,7 +108,7 @@ def _widest_run(evidence: Floats, lowest: int, rule: Rule, slack: float) -> tupl
     best_span, reason = 0.0, Reason.TOO_FEW_SCALES
     for first in range(lowest, n):
         usable = first
-        while usable < n and evidence[BOXES, usable] >= _FEWEST_BOXES:
+        while usable < n and evidence[BOXES, usable] >= FEWEST_BOXES:
             usable += 1
         if not _is_wide(evidence, first, usable, rule, best_span):
             continue

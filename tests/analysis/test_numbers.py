@@ -122,3 +122,14 @@ def test_cross_correlation_is_pearsons_and_peaks_where_x_leads():
     assert_allclose(found, [x.corr(y.shift(-lag)) for lag in lags], rtol=1e-12)
     assert found.idxmax("lag") == 3
     assert mx.cross_correlation(x, x * 0, lag=0).isnull().all()
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_boxes_made_of_pieces_have_their_gaps_and_flat_stretches_in_the_right_place(order):
+    x, y = correlated(2, 6400)
+    x[1201:2000], y[3071:4100] = 0.3, -7
+    # At the ends of pieces of 64 samples, and of boxes that do and do not line up with them.
+    x[[384, 4480, 5199]], y[[2559, 5632]] = np.nan, np.nan
+    scales = [383, 384, 400, 449, 512, 575, 3200, 6400]
+    assert_matches_reference(x, y, [-2, 2], scales[:-2], order=order, boxes="both")
+    assert_matches_reference(np.nan_to_num(x), np.nan_to_num(y), [-2, 2], scales, order=order)

@@ -87,7 +87,7 @@ def _fill(
         for row in range(0, len(batch), LANES):
             for lane in range(LANES):
                 lane_starts[lane] = (row + lane) * batch.shape[1] + start
-            found = short_boxes.detrend(staged, 0, lane_starts, s, order, basis, curves)
+            found, _ = short_boxes.detrend(staged, 0, lane_starts, s, order, basis, curves)
             series = first + row
             store(variances, box, series, found)
             at = series // BAND * band_stride + series % BAND + box * s * time_stride

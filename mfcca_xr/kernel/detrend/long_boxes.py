@@ -21,7 +21,7 @@ Box = tuple[int, int, int]  # its row, its start there, and its size
 
 
 @inlined
-def _unit_factors(s: int, order: int) -> tuple[float, float, float, float]:
+def unit_factors(s: int, order: int) -> tuple[float, float, float, float]:
     """1, u and u**2 - spread are orthogonal in centred time u; these bring them to unit length."""
     spread = (s * s - 1) / 12
     last = math.sqrt(15 / (s * spread * (s * s - 4))) if order > 1 else 0.0
@@ -60,13 +60,14 @@ def _integrate(
     store(curves, row, last, profile)
     plain, linear, quadratic, squares = _accumulate(profile, u, sums)
 
-    f0, f1, f2, spread = _unit_factors(s, order)
+    f0, f1, f2, spread = unit_factors(s, order)
     shares = total(plain) * f0, total(linear) * f1, total(fma(plain, -spread, quadratic)) * f2
     return total(squares), shares
 
 
 @inlined
-def _variance(squares: float, size: float, precision: float, s: int) -> float:
+def variance_of(squares: float, size: float, precision: float, s: int) -> float:
+    """`trends.variances_of` for one box."""
     if squares <= size * ROUND_OFF**2:
         return 0.0
     return squares * (-1 / s if squares <= size * precision**2 else 1 / s)
@@ -86,7 +87,7 @@ def detrend(
         trend_squares = shares[0] ** 2 + shares[1] ** 2 + shares[2] ** 2
         if not squares > _MOST_CANCELLATION * (squares - trend_squares):
             size = data_squares(level, trend_squares, s)
-            return _variance(squares - trend_squares, size, staged.precisions[row], s), shares
+            return variance_of(squares - trend_squares, size, staged.precisions[row], s), shares
     return _form_residual(staged, box, order, basis, curves), (0.0, 0.0, 0.0)
 
 
@@ -96,7 +97,7 @@ def _form_residual(staged: Staged, box: Box, order: int, basis: Floats, curves: 
     row, start, s = box
     level = staged.values[row, start + 1]  # about which a constant stretch integrates to zero
     trend_squares, (c0, c1, c2) = _integrate(staged, box, level, order, curves)
-    f0, f1, f2, spread = _unit_factors(s, order)
+    f0, f1, f2, spread = unit_factors(s, order)
     a0, a1, a2 = c0 * f0 - c2 * f2 * spread, c1 * f1, c2 * f2
     u, squares = load(LANE_NUMBERS, 0, 0) - (s - 1) / 2, full(0.0)
     for t in range(0, s, LANES):
@@ -108,4 +109,4 @@ def _form_residual(staged: Staged, box: Box, order: int, basis: Floats, curves: 
     for degree in range(FUSED_ORDER + 1, order + 1):
         residual_squares = remove(basis, degree, curves, row, s)
     size = data_squares(level, trend_squares, s)
-    return _variance(residual_squares, size, staged.precisions[row], s)
+    return variance_of(residual_squares, size, staged.precisions[row], s)

@@ -29,8 +29,11 @@ def _gather(values: Floats, row: int, starts: Integers, s: int, curves: Floats) 
 @inlined
 def detrend(
     staged: Staged, row: int, starts: Integers, s: int, order: int, basis: Floats, curves: Floats
-) -> Vector:
-    """Write the residuals to `curves[row]`; return their variances, 0 if flat, NaN if missing."""
+) -> tuple[Vector, tuple[Vector, ...]]:
+    """Write the residuals to `curves[row]`; return their variances, 0 if flat, NaN if missing.
+
+    It also returns what `pieces` keeps of a box, but with the rise only up to its last sample.
+    """
     _gather(staged.values, row, starts, s, curves)
     level = load(curves, row, LANES)  # about which a constant stretch integrates to zero
     first = load(curves, row, 0)
@@ -42,7 +45,7 @@ def detrend(
         profile += load(curves, row, t * LANES) - level
         c0, c1, c2 = c0 + profile, fma(profile, basis[1, t], c1), fma(profile, basis[2, t], c2)
     c0, c2 = c0 * basis[0, 0], c2 * (1.0 if order > 1 else 0.0)
-    trend_squares = c0 * c0 + c1 * c1 + c2 * c2
+    trend_squares, fitted = c0 * c0 + c1 * c1 + c2 * c2, (c0, c1, c2, level, profile)
 
     # The residual is formed in full: a sum of squares less the trend's would lose the small boxes.
     profile, c1, c2, squares = c0 * -basis[0, 0], 0.0 - c1, 0.0 - c2, full(0.0)
@@ -60,4 +63,5 @@ def detrend(
             residual = fma(share, -basis[degree, t], load(curves, row, t * LANES))
             store(curves, row, t * LANES, residual)
             squares = fma(residual, residual, squares)
-    return variances_of(squares, data_squares(level, trend_squares, s), staged.precisions[row], s)
+    size = data_squares(level, trend_squares, s)
+    return variances_of(squares, size, staged.precisions[row], s), fitted + (squares,)  # noqa: RUF005
