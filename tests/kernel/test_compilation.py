@@ -45,3 +45,32 @@ def test_it_works_with_nowhere_to_write(tmp_path):
     assert (Path(file).parent, cache) == (package, "None")
     x = np.sin(np.arange(500.0) ** 2)
     assert float(value) == pytest.approx(mx.mfcca(x, x).Fxy.sum().item(), rel=1e-14)
+
+
+SMALL_KERNEL = """
+from mfcca_xr.kernel.simd.jit import compiled
+
+@compiled
+def scaled(x):
+    return x * 1234.5
+"""
+
+
+def test_a_damaged_cache_is_replaced_by_compiling(tmp_path):
+    (tmp_path / "small.py").write_text(SMALL_KERNEL)
+
+    def answer_and_hits():
+        code = "from small import scaled; print(scaled(2.0), len(scaled.stats.cache_hits))"
+        return run_python(code, PYTHONPATH=str(tmp_path), NUMBA_CACHE_DIR=str(tmp_path)).split()
+
+    assert answer_and_hits() == ["2469.0", "0"]
+    constant, wrong = np.float64(1234.5).tobytes(), np.float64(1.0).tobytes()
+    for pattern, harm in [
+        ("*.nbi", lambda content: content[:40]),
+        ("*.nbc", lambda content: content[:-40]),
+        ("*.nbc", lambda content: content.replace(constant, wrong)),  # it would still run
+    ]:
+        (file,) = tmp_path.rglob(pattern)
+        file.write_bytes(harm(file.read_bytes()))
+        assert answer_and_hits() == ["2469.0", "0"]
+    assert answer_and_hits() == ["2469.0", "1"]

@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from .cache import keep_on_disk
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they can do without the reference counts of numba's runtime, which
@@ -41,7 +43,7 @@ def compiled(function: Function) -> Function:
     dispatcher = numba.njit(function, nogil=True, **OPTIONS)
     if not os.environ.get("MFCCA_XR_NO_CACHE"):
         with contextlib.suppress(RuntimeError):  # nowhere to write: compile in each process
-            dispatcher.enable_caching()
+            keep_on_disk(dispatcher)
     return cast(Function, dispatcher)
 
 

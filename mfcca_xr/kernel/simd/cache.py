@@ -1,0 +1,46 @@
+"""numba's cache of machine code, made safe against files that are cut short or altered.
+
+numba loads whatever it finds, so a damaged file would raise an error in every later process, or
+run as wrong code. It has no setting for this, hence the subclasses.
+"""
+
+import contextlib
+import hashlib
+import pickle
+from typing import Any
+
+from numba.core import caching, serialize
+
+
+class _Checksummed(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    def reduce(self, compiled: Any) -> tuple[bytes, bytes]:
+        code = serialize.dumps(super().reduce(compiled))
+        return hashlib.sha256(code).digest(), code
+
+    def rebuild(self, context: Any, saved: tuple[bytes, bytes]) -> Any:
+        checksum, code = saved
+        if hashlib.sha256(code).digest() != checksum:
+            raise ValueError("The cached machine code does not match its checksum.")
+        return super().rebuild(context, pickle.loads(code))
+
+
+class _Recovering(caching.FunctionCache):  # type: ignore[misc]
+    _impl_class = _Checksummed
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling damaged bytes can raise anything
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None  # so numba compiles, and saves the code anew
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # A full disk, or a damaged index that cannot be replaced, only costs a later compilation.
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, compiled)
+
+
+def keep_on_disk(dispatcher: Any) -> None:
+    """Cache a compiled function. Raises RuntimeError if there is no folder to write to."""
+    dispatcher._cache = _Recovering(dispatcher.py_func)
