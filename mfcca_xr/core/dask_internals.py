@@ -5,9 +5,10 @@ release of Dask changes it, the failing test names the function to mend here.
 """
 
 import contextlib
+import re
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import dask.base
@@ -17,8 +18,10 @@ import dask.sizeof
 import dask.system
 import dask.threaded
 import dask.typing
+from dask._task_spec import GraphNode, convert_legacy_graph
+from dask.blockwise import Blockwise
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import DataNode, Task
+from dask.task_spec import Alias, DataNode, Task, TaskRef
 
 if TYPE_CHECKING:
     from distributed import Client, as_completed
@@ -29,8 +32,10 @@ Scheduler: TypeAlias = Callable[..., Any]
 
 
 def dependencies(graph: Graph, key: Key) -> set[Key]:
-    """The keys whose values this one needs."""
-    return set(dask.core.get_dependencies(graph, key))
+    """The keys whose values this one needs. A key outside the graph, a future's, needs none."""
+    if isinstance(node := graph.get(key), GraphNode):
+        return set(node.dependencies)
+    return set() if node is None else set(dask.core.get_dependencies(graph, key))
 
 
 def inputs_of(task: Task) -> set[Key]:
@@ -48,11 +53,37 @@ def held_data(node: Any) -> Any:
     return node.value if isinstance(node, DataNode) else node
 
 
-def nested_functions(node: Any) -> Iterator[Any]:
-    """The functions of the tasks that stand among a task's arguments."""
-    for argument in node.args if isinstance(node, Task) else ():
-        if isinstance(argument, Task):
-            yield argument.func
+def holds_data(node: Any) -> bool:
+    """Whether a node only holds data."""
+    return isinstance(node, DataNode)
+
+
+def referred_key(value: Any) -> Key | None:
+    """The key that an argument or a node stands for, if it is such a reference."""
+    if isinstance(value, Alias):
+        return value.target
+    return value.key if isinstance(value, TaskRef) else None
+
+
+def call_of(task: Task) -> tuple[Any, tuple[Any, ...], dict[str, Any]]:
+    """A task's function, arguments and keyword arguments: all of it but its name."""
+    return task.func, task.args, task.kwargs
+
+
+def optimised_parts(task: Task) -> tuple[Graph, Key, dict[Key, Any]] | None:
+    """For a task that Dask's optimiser has fused: its tasks, the last one's key, and their inputs.
+
+    The keys have a meaning within this task alone.
+    """
+    if not task.has_subgraph():
+        return None
+    tasks, output, keys, *inputs = task.args
+    return tasks, output, dict(zip(keys, inputs, strict=True))
+
+
+def is_impure(key: Key) -> bool:
+    """Whether this is a delayed call that may answer differently each time, so is named by lot."""
+    return isinstance(key, str) and bool(re.search(r"-\w{8}(-\w{4}){3}-\w{12}$", key))
 
 
 def size_of(value: Any) -> int:
@@ -68,6 +99,58 @@ def evaluate(graph: Graph, key: Key, known: Mapping[Key, Any]) -> Any:
 def merged(graphs: Iterable[HighLevelGraph]) -> HighLevelGraph:
     """One graph with the layers of several."""
     return HighLevelGraph.merge(*graphs)
+
+
+def is_blockwise(layer: Any) -> bool:
+    """Whether a layer lists no tasks, but is a rule that makes the task for any chunk."""
+    return isinstance(layer, Blockwise)
+
+
+def as_nodes(listed: Graph, all_keys: Container[Key]) -> dict[Key, Any]:
+    """Tasks and data of any style as nodes, less futures, whose keys the scheduler knows."""
+    return dict(convert_legacy_graph(listed, all_keys))
+
+
+class Rule:
+    """A blockwise layer."""
+
+    def __init__(self, layer: Any) -> None:
+        self._layer = layer._cull(None)  # a copy, without the tasks that it may have made
+        self.name: str = layer.output
+        # Each array that it maps over, with its numbers of chunks.
+        self.inputs: list[tuple[str, tuple[int, ...]]] = []
+        arguments = []
+        for argument, axes in layer.indices:
+            if axes is None:
+                arguments.append((argument, axes))
+            else:
+                arguments.append((layer.io_deps.get(argument), axes))
+                if argument not in layer.io_deps:
+                    self.inputs.append((argument, tuple(layer.numblocks[argument])))
+        # The keys that every one of its tasks needs.
+        self.constants = inputs_of(Task(None, tuple, *(argument for argument, _ in arguments)))
+        # What it does, without the names that Dask has made up for its arrays.
+        shape = layer.output_indices, layer.new_axes, layer.concatenate
+        self.recipe = layer.task, arguments, *shape
+
+    def tasks(self, positions: set[Any]) -> dict[Key, Any]:
+        """The tasks for the chunks at these positions."""
+        return dict(self._layer._cull(positions)._dict)
+
+    def needs(self, positions: set[Any]) -> dict[Key, set[Key]]:
+        """The dependencies of those tasks, for a fraction of the cost of making them."""
+        found = self._layer._cull_dependencies(positions)
+        if self.constants:
+            for keys in found.values():
+                keys |= self.constants
+        return dict(found)
+
+
+def pickled(value: Any) -> bytes:
+    """A value as a cluster would send it: by the fast pickle if it can be, else cloudpickle."""
+    from distributed.protocol.pickle import dumps
+
+    return bytes(dumps(value))
 
 
 def is_file_source(key: Key) -> bool:

@@ -1,7 +1,7 @@
 """Small tools for Dask graphs."""
 
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import dask
@@ -33,24 +33,19 @@ def steps_to(graph: Graph, key: Key) -> dict[Key, set[Key]]:
 def fused(graph: Graph, members: Mapping[Key, set[Key]], output: Key) -> Task:
     """One task that runs `members`, given with their dependencies, and returns `output`."""
     inputs = list(set().union(*members.values()) - members.keys())
-    run = _Subgraph({key: graph[key] for key in members}, inputs, output)
+    run = Subgraph({key: graph[key] for key in members}, inputs, output)
     return Task(output, run, *map(TaskRef, inputs))
 
 
-class _Subgraph:
+class Subgraph:
+    """Some tasks as one function, of the values of the keys in `inputs`."""
+
     def __init__(self, tasks: Graph, inputs: Sequence[Key], output: Key) -> None:
         self.tasks, self.inputs, self.output = tasks, inputs, output
 
     def __call__(self, *values: Any) -> Any:
         known = dict(zip(self.inputs, values, strict=True))
         return dask_internals.evaluate(self.tasks, self.output, known)
-
-
-def fused_keys(task: Any) -> Iterator[Key]:
-    """The keys that `fused` has hidden among a task's arguments."""
-    for function in dask_internals.nested_functions(task):
-        if isinstance(function, _Subgraph):
-            yield from function.tasks
 
 
 def rechunked(data: Chunkable, chunks: Mapping[Any, Any]) -> Chunkable:

@@ -4,6 +4,7 @@ If one fails after an upgrade of Dask, mend the function that it calls in core/d
 """
 
 import operator
+import pickle
 import threading
 
 import dask
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from dask.callbacks import Callback
-from dask.task_spec import DataNode, Task, TaskRef
+from dask.task_spec import Alias, DataNode, Task, TaskRef
 
 from mfcca_xr.cli.cluster import local_cluster
 from mfcca_xr.core import dask_internals as internals
@@ -34,6 +35,7 @@ def client():
 def test_dependencies():
     assert internals.dependencies(GRAPH, "c") == {"a", "b"}
     assert internals.dependencies(GRAPH, "old style") == {"c"}
+    assert internals.dependencies(GRAPH, "a future") == set()
 
 
 def test_inputs_of():
@@ -48,8 +50,53 @@ def test_held_data():
     assert (internals.held_data(GRAPH["a"]), internals.held_data(5)) == (2, 5)
 
 
-def test_nested_functions():
-    assert list(internals.nested_functions(GRAPH["c"])) == [abs]
+def test_holds_data():
+    assert list(map(internals.holds_data, GRAPH.values())) == [True, False, False, False]
+
+
+def test_referred_key():
+    assert list(map(internals.referred_key, [TaskRef("a"), Alias("b", "a"), "a"])) == [
+        "a",
+        "a",
+        None,
+    ]
+
+
+def test_call_of():
+    assert internals.call_of(Task("k", round, 1.5, ndigits=0)) == (round, (1.5,), {"ndigits": 0})
+
+
+def test_optimised_parts():
+    tasks, output, inputs = internals.optimised_parts(Task.fuse(GRAPH["b"], GRAPH["c"]))
+    assert (set(tasks), output, inputs) == ({"b", "c"}, "c", {"a": TaskRef("a")})
+    assert internals.optimised_parts(GRAPH["c"]) is None
+
+
+def test_is_impure():
+    calls = [dask.delayed(abs, pure=pure)(1) for pure in (None, False, True)]
+    assert [internals.is_impure(call.key) for call in calls] == [True, True, False]
+
+
+def test_as_nodes():
+    nodes = internals.as_nodes({"old style": GRAPH["old style"], "data": 5}, GRAPH)
+    assert internals.inputs_of(nodes["old style"]) == {"c"}
+    assert internals.holds_data(nodes["data"])
+
+
+def test_is_blockwise_and_rule():
+    listed, factor = da.from_array(np.arange(4), 2), dask.delayed(3)
+    ruled = da.map_blocks(operator.mul, listed, factor, dtype=int)
+    assert not internals.is_blockwise(ruled.dask.layers[listed.name])
+    assert internals.is_blockwise(ruled.dask.layers[ruled.name])
+    rule, key = internals.Rule(ruled.dask.layers[ruled.name]), (ruled.name, 1)
+    assert (rule.name, rule.inputs) == (ruled.name, [(listed.name, (2,))])
+    assert rule.constants == {factor.key}
+    assert rule.needs({(1,)}) == {key: {(listed.name, 1), factor.key}}
+    assert internals.evaluate(rule.tasks({(1,)}), key, {(listed.name, 1): 2, factor.key: 3}) == 6
+
+
+def test_pickled():
+    assert pickle.loads(internals.pickled(lambda: 5))() == 5
 
 
 def test_size_of():
