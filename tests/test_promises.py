@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 import typer
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -65,10 +66,11 @@ def test_the_order_of_pairs_is_as_released():
     assert pairs[-4:] == [(63, 66), (64, 65), (64, 66), (65, 66)]
 
 
-def test_a_format_1_store_opens_whole(tmp_path, command):
-    store = shutil.copytree(FIXTURES / "format-1.zarr", tmp_path / "old.zarr")
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_store_of_each_format_opens_whole(number, tmp_path, command):
+    store = shutil.copytree(FIXTURES / f"format-{number}.zarr", tmp_path / "old.zarr")
     stored = mx.open_result(store).compute()
-    assert (stored.attrs["mfcca_xr_format"], stored.attrs["order"]) == (1, 2)
+    assert (stored.attrs["mfcca_xr_format"], stored.attrs["order"]) == (number, 2)
     assert (stored.pair.item(), stored.series_x.item()) == ("Ünï|B", "Ünï")
     assert len(stored) == 20
     xr.testing.assert_equal(xr.open_zarr(store).Fxy, stored.Fxy)
@@ -83,3 +85,20 @@ def test_a_format_1_store_opens_whole(tmp_path, command):
     refitted = mx.fit(stored, s_range=(8, 64))
     xr.testing.assert_allclose(stored[list(refitted)], refitted)
     assert "lag 0: scales for -2 <= q <= 2 on s = 8 to 64" in command("show", store)[1]
+    for name, *flags in [
+        ["verify"],
+        ["export", "-o", tmp_path / "old.csv"],
+        ["report", "-o", tmp_path / "old.html"],
+    ]:
+        assert command(name, store, *flags)[0] == 0
+
+
+def test_an_unfinished_store_of_format_1_opens_as_far_as_it_got(command):
+    store = FIXTURES / "format-1-unfinished.zarr"
+    assert "unfinished: 2 of 3 blocks" in command("show", store)[1]
+    with pytest.raises(mx.StoreError, match=r"unfinished.*missing: 2\."):
+        mx.verify(store)
+    stored, x = mx.open_result(store, partial=True), np.sin(np.arange(400.0) ** 2)
+    assert_allclose(stored.F[0], mx.mfdfa(x, q=[-2, 0, 2], s=[8, 16, 32, 64]).F, rtol=1e-9)
+    assert stored.F[1:].isnull().all()
+    assert stored.n_boxes[:, 0].values.tolist() == [50, 0, -1]

@@ -6,7 +6,8 @@ from dask.utils import format_bytes
 from ..core.progress import say
 from ..report.summary import extent, summarise
 from ..store.location import Location
-from ..store.saving import open_result, save, status
+from ..store.reading import open_result, status
+from ..store.saving import save
 from .cluster import scheduler_for
 from .running_flags import Running
 
@@ -18,7 +19,7 @@ def run(result: xr.Dataset, output: str, running: Running) -> None:
         f"Writing {extent(result)} to {output}: {format_bytes(nbytes)} "
         f"({nbytes:,} bytes) before compression."
     )
-    with scheduler_for(running.workers, running.scheduler):
+    with scheduler_for(running.workers, running.scheduler, running.wait):
         save(result, output, overwrite=running.overwrite)
     show(output)
 

@@ -11,7 +11,7 @@ from .flags import Overwrite, Text
 
 app = typer.Typer()
 
-Store = Annotated[str, typer.Argument(help="A store that another command or save wrote.")]
+Store = Annotated[str, typer.Argument(help="The path or URL of a store that was saved.")]
 
 
 @app.command(epilog="Example: mfcca-xr show pair.zarr")
@@ -22,10 +22,19 @@ def show(store: Store) -> None:
     jobs.show(store)
 
 
+@app.command(epilog="Example: mfcca-xr verify pair.zarr")
+def verify(store: Store) -> None:
+    """Read a whole store, and name any blocks that are missing or damaged."""
+    from ..store import reading
+
+    reading.verify(store)
+    print(f"{store} is finished, and no damage was found.")
+
+
 @app.command(epilog="Example: mfcca-xr export pair.zarr -o exponents.csv")
 def export(
     store: Store,
-    output: Annotated[Path, typer.Option("--output", "-o", help="A .csv or .parquet file.")],
+    output: Annotated[str, typer.Option("--output", "-o", help="A .csv or .parquet file or URL.")],
     variables: Annotated[Text, typer.Option(help=VARIABLES)] = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -34,7 +43,7 @@ def export(
     from ..core.progress import say
     from ..report.export import export_table
     from ..report.summary import FITTED_NOW
-    from ..store.saving import open_result
+    from ..store.reading import open_result
     from ..study.settings import chosen
 
     stored = open_result(store)
@@ -48,16 +57,16 @@ def export(
 @app.command(epilog="Example: mfcca-xr report pair.zarr -o pair.html")
 def report(
     store: Store,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The HTML file to write.")],
+    output: Annotated[str, typer.Option("--output", "-o", help="The HTML file or URL to write.")],
     overwrite: Overwrite = False,
 ) -> None:
     """Write one HTML page with the figures, the verdicts and the parameters."""
     from ..core.progress import say
-    from ..report.export import new_file
+    from ..report.files import new_file
     from ..report.page import report_page
-    from ..store.saving import open_result
+    from ..store.reading import open_result
 
-    if output.suffix.lower() not in (".html", ".htm"):
+    if Path(output).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is an HTML page; end the name {output} in .html.")
     result = open_result(store)
     with new_file(output, overwrite) as scratch:

@@ -1,8 +1,6 @@
 """A result as a tidy table, in CSV or Parquet, written a slice at a time."""
 
-import contextlib
 import math
-import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,39 +11,22 @@ import xarray as xr
 
 from ..core.schema import VARIABLES
 from ..errors import InputError
+from .files import new_file
 
 _ROWS_AT_ONCE = 250_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-@contextlib.contextmanager
-def new_file(path: Path, overwrite: bool) -> Iterator[Path]:
-    """A scratch path that becomes `path` on success, so that a failure leaves no half file."""
-    if path.is_dir() or (path.exists() and not overwrite):
-        remedy = "name a file" if path.is_dir() else "choose another name, or add --overwrite"
-        raise InputError(f"{path} already exists; {remedy}.")
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield scratch
-            scratch.replace(path)
-        finally:
-            scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error}. Choose another place.") from error
-
-
-def export_table(result: xr.Dataset, path: Path, overwrite: bool) -> int:
+def export_table(result: xr.Dataset, path: str | Path, overwrite: bool) -> int:
     """Write a row for each combination of labels, and return the number of rows."""
     writers = {".csv": _write_csv, ".parquet": _write_parquet}
-    if path.suffix.lower() not in writers:
+    if (suffix := Path(path).suffix.lower()) not in writers:
         raise InputError(f"Cannot tell the format of {path}; end its name in .csv or .parquet.")
     by_size = sorted(result.data_vars.values(), key=lambda variable: -variable.ndim)
     dims = list(dict.fromkeys(dim for variable in by_size for dim in variable.dims))
     positions = {dim: result[dim].values for dim in dims if dim not in result.coords}
     with new_file(path, overwrite) as scratch:
-        writers[path.suffix.lower()](_frames(result.assign_coords(positions), dims, dims), scratch)
+        writers[suffix](_frames(result.assign_coords(positions), dims, dims), scratch)
     return math.prod(result.sizes[dim] for dim in dims)
 
 

@@ -1,130 +1,179 @@
-"""What makes two jobs the same job, and how to say what differs when they are not."""
+"""What makes two jobs the same job: the labels, the attributes, the inputs and every step.
 
-import hashlib
-import io
+The names in a Dask graph play no part. A task is known by its function and its arguments, where
+an argument that is another task's value stands for the hash of that task.
+"""
+
+import graphlib
+import itertools
 import json
-from collections.abc import Callable, Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TypeAlias
 
-import cloudpickle
-import numpy as np
 import xarray as xr
-import zarr
-from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import Task
+from dask.task_spec import Task, TaskRef
 
 from ..core import dask_internals, graphs
-from ..core.dask_internals import is_file_source
-from .layout import lazy_arrays
-from .location import Location
+from ..core.dask_internals import Graph, Key, Rule, Scheduler
+from ..core.layers import Layers
+from .hashing import Hasher, hash_of, joined
+from .layout import chunk_shapes, lazy_arrays
 
-_DATA = "the input data, a seed or a step of the computation"
+Step: TypeAlias = Key | Rule  # a rule stands for all the chunks that it makes
 
 
-def describe_job(result: xr.Dataset, get: Callable[..., Any]) -> dict[str, str]:
-    """Short texts, by name, that between them change whenever the result would."""
-    arrays = lazy_arrays(result)
-    job = {name: _brief(value) for name, value in result.attrs.items()}
-    job["the variables"] = _brief(sorted(map(str, result.data_vars)))
-    job["the sizes"] = _brief({str(dim): size for dim, size in result.sizes.items()})
-    job["the chunks"] = _brief({str(d): max(c) for d, c in result.chunksizes.items()})
-    for name, variable in result.variables.items():
-        if name in result.coords:
-            job[f"the coordinate {name}"] = _brief(variable.values.tolist())
-        job |= {f"{key} of {name}": _brief(v) for key, v in variable.attrs.items() if key[0] != "_"}
-    # Dask names an array after a hash of its inputs and of every step from them.
-    contents = {
-        str(name): arrays[str(name)].data.name if name in arrays else _hash(variable.values)
-        for name, variable in result.data_vars.items()
+def fingerprint(result: xr.Dataset, layers: Layers, get: Scheduler) -> str:
+    """A hash that changes whenever the stored result would."""
+    lazy = {name: variable.data for name, variable in sorted(lazy_arrays(result).items())}
+    described = {
+        str(name): [name in result.coords, v.dims, v.shape, str(v.dtype), v.attrs]
+        for name, v in result.variables.items()
     }
-    job[_DATA] = digest([contents, _hash_file_inputs(result, get)])
-    return job
+    text = json.dumps([result.attrs, described, chunk_shapes(result)], sort_keys=True, default=str)
+    loaded = [hash_of(result.variables[name].values) for name in sorted(described.keys() - lazy)]
+    arrays = [(array.name, array.numblocks) for array in lazy.values()]
+    return joined(text.encode(), *loaded, *_array_hashes(arrays, layers, get)).hex()[:32]
 
 
-def digest(value: Any) -> str:
-    """A short hash of plain data."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:32]
+def _array_hashes(
+    arrays: list[tuple[str, tuple[int, ...]]], layers: Layers, get: Scheduler
+) -> list[bytes]:
+    whole = _GraphHasher(layers.listed, layers.rules)
+    hashes = [whole.array(*array) for array in arrays]
+    if not whole.inputs:
+        return hashes
+    # Some data is in files or on the cluster. Only the chunks that the result needs are read, and
+    # finding those takes every task, which the layers' rules have spared us so far.
+    needed = layers.ancestry(key for array in arrays for key in _keys(*array))
+    search = _GraphHasher(tasks := dict(layers.part(needed)))
+    search.visit(needed)
+    informed = _GraphHasher(tasks, values=_hash_values(search.inputs, search.tasks, get))
+    return [informed.array(*array) for array in arrays]
 
 
-def differences(stored: Mapping[str, str], wanted: Mapping[str, str]) -> str:
-    """The first few things that differ between two descriptions, as a phrase."""
-    names = [name for name in {**wanted, **stored} if stored.get(name) != wanted.get(name)]
-    # What follows from another difference would only bury it.
-    causes = [name for name in names if name not in (_DATA, "the chunks", "the sizes")]
-    causes = [name for name in causes if name in stored and name in wanted] or causes
-    phrases = [
-        name
-        if name == _DATA
-        else f"{name} ({stored.get(name, 'none')} there, {wanted.get(name, 'none')} here)"
-        for name in (causes or names)[:4]
-    ]
-    return "; ".join(phrases)
-
-
-def _brief(value: Any) -> str:
-    text = json.dumps(value, sort_keys=True, default=str, ensure_ascii=False)
-    return text if len(text) <= 60 else f"{text[:30]}...{text[-15:]} #{digest(text)[:16]}"
-
-
-def _hash(values: Any) -> str:
-    values = np.asarray(values)
-    if values.dtype.kind not in "biuf":
-        return digest(values.tolist())
-    return digest([values.shape, values.dtype, hashlib.sha256(values.tobytes()).hexdigest()])
-
-
-def joint_graph(result: xr.Dataset) -> HighLevelGraph:
-    """The one graph behind all of a result's variables."""
-    return dask_internals.merged(v.data.dask for v in lazy_arrays(result).values())
-
-
-def _hash_file_inputs(result: xr.Dataset, get: Callable[..., Any]) -> list[str]:
-    """Hashes of the chunks that are read from files, since Dask names those by path alone."""
-    graph = joint_graph(result)
-    readers = {
-        name for name, needs in graph.dependencies.items() if any(map(is_file_source, needs))
-    }
-    if not readers:
-        return []
-    tasks = graph.to_dict()
-    outputs = [
-        (variable.data.name, *index)
-        for variable in lazy_arrays(result).values()
-        for index in np.ndindex(variable.data.numblocks)
-    ]
-    used = set(graphs.ancestry(tasks, outputs))
-    used |= {inner for key in used for inner in graphs.fused_keys(tasks.get(key))}
-    reads = sorted(key for key in used if isinstance(key, tuple) and key[0] in readers)
+def _hash_values(keys: Iterable[Key], tasks: Graph, get: Scheduler) -> dict[Key, bytes]:
     # Under a name of its own each time, or a cluster would answer with the hashes it remembers.
-    name = graphs.unique_name("hash")
-    sources: dict[Any, Any] = {}
-    hashes = {}
-    for number, read in enumerate(reads):
-        task = graphs.fused(tasks, graphs.steps_to(tasks, read), read)
-        hashes[name, number] = Task((name, number), _hash, task)
-        sources |= {key: tasks[key] for key in dask_internals.inputs_of(task)}
-    return list(get({**sources, **hashes}, list(hashes)))
+    name, graph, asked = graphs.unique_name("hash"), dict(tasks), {}
+    for number, key in enumerate(keys):
+        steps = graphs.steps_to(tasks, key) or {key: set()}
+        value = graphs.fused(tasks, steps, key) if key in tasks else TaskRef(key)
+        asked[key] = name, number
+        graph[name, number] = Task((name, number), hash_of, value)
+    needed = {key: graph[key] for key in graphs.ancestry(graph, asked.values()) if key in graph}
+    return dict(zip(asked, get(needed, list(asked.values())), strict=True))
 
 
-def reads_from(result: xr.Dataset, location: Location) -> bool:
-    """Whether computing the result would read this very store."""
-    found = []
+def _keys(name: str, counts: tuple[int, ...]) -> Iterator[Key]:
+    return ((name, *index) for index in itertools.product(*map(range, counts)))
 
-    class Finder(cloudpickle.Pickler):  # type: ignore[misc]
-        """Pickling looks through the wrappers around an array, whatever they are."""
 
-        def persistent_id(self, obj: Any) -> str | None:
-            if not isinstance(obj, zarr.Array | zarr.Group):
-                return None
-            found.append(obj.store)
-            return "zarr"
+class _GraphHasher(Hasher):
+    """Hashes the keys of a graph, and collects in `inputs` those that only their value can tell.
 
-    for name, layer in joint_graph(result).layers.items():
-        if is_file_source(name):
-            Finder(io.BytesIO()).dump(dict(layer))
-    if location.is_local:
-        roots = [Path(getattr(store, "root", getattr(store, "path", "/"))) for store in found]
-        return any(root.resolve().is_relative_to(location.url) for root in roots)
-    paths = [store.path.strip("/") for store in found if hasattr(store, "path")]
-    return any(location.url.endswith(path) for path in paths)
+    Those are the tasks that read from an array in a file, and the futures. `values` has their
+    hashes, once they are known.
+    """
+
+    def __init__(
+        self,
+        tasks: Graph,
+        rules: Mapping[Any, Rule] | None = None,
+        values: Mapping[Key, bytes] | None = None,
+    ) -> None:
+        super().__init__()
+        self.tasks, self.rules = dict(tasks), rules or {}
+        self.hashes: dict[Step, bytes] = dict((values or {}).items())
+        self.inputs: set[Any] = set()
+        self._local: dict[Key, bytes] = {}  # the keys inside a task that Dask has fused
+        self._files: set[Step] = set()  # the nodes that hold an array in a file
+
+    def array(self, name: str, counts: tuple[int, ...]) -> bytes:
+        """The hash of all the chunks of an array."""
+        self.visit(self._steps_of(name, counts))
+        return self._of_array(name, counts)
+
+    def visit(self, steps: Iterable[Step]) -> None:
+        """Hash steps and all that they need, without recursion, as a graph may be very deep."""
+        needs: dict[Step, set[Step]] = {}
+        pending = set(steps)
+        while pending:
+            step = pending.pop()
+            if step not in needs and step not in self.hashes:
+                needs[step] = self._needs(step)
+                pending |= needs[step]
+        for step in graphlib.TopologicalSorter(needs).static_order():
+            if step not in self.hashes:
+                self.hashes[step] = self._of_step(step)
+
+    def _step(self, key: Key) -> Step:
+        is_ruled = isinstance(key, tuple) and key not in self.tasks and key[0] in self.rules
+        return self.rules[key[0]] if is_ruled else key  # type: ignore[index]
+
+    def _steps_of(self, name: str, counts: tuple[int, ...]) -> Iterable[Step]:
+        return [self.rules[name]] if name in self.rules else _keys(name, counts)
+
+    def _needs(self, step: Step) -> set[Step]:
+        if not isinstance(step, Rule):
+            return set(map(self._step, dask_internals.dependencies(self.tasks, step)))
+        mapped = (self._steps_of(*array) for array in step.inputs)
+        return set(map(self._step, step.constants)).union(*mapped)
+
+    def _of_array(self, name: str, counts: tuple[int, ...]) -> bytes:
+        return joined(repr(counts).encode(), *map(self._known_step, self._steps_of(name, counts)))
+
+    def _of_step(self, step: Step) -> bytes:
+        before = self.files_met
+        if isinstance(step, Rule):
+            hashed = joined(self.hash(step.recipe), *(self._of_array(*a) for a in step.inputs))
+        elif step in self.tasks:
+            hashed = self.hash(self.tasks[step])
+            hashed += str(step).encode() * dask_internals.is_impure(step)
+        else:
+            self.inputs.add(step)
+            return b"future"
+        if self.files_met > before:
+            is_read = isinstance(step, Rule) or dask_internals.is_task(self.tasks[step])
+            (self.inputs if is_read else self._files).add(step)
+        self.files_met = before
+        return hashed
+
+    def _known_step(self, step: Step) -> bytes:
+        self.files_met += step in self._files
+        # What is unknown here is a rule's placeholder for one of its arguments.
+        return self.hashes.get(step) or repr(step).encode()
+
+    def _of_key(self, key: Key) -> bytes:
+        if key in self._local:
+            return self._local[key]
+        if isinstance(step := self._step(key), Rule):
+            return self.hashes[step] + repr(key[1:]).encode()  # type: ignore[index]
+        return self._known_step(key)
+
+    def of_file(self, array: Any) -> bytes:
+        self.files_met += 1
+        return b"unread"
+
+    def _of_task(self, task: Task) -> bytes:
+        function, arguments, keywords = dask_internals.call_of(task)
+        if isinstance(function, graphs.Subgraph):  # ours, whose keys are those of the whole graph
+            self.tasks.update(function.tasks)
+            self.visit([function.output])
+            return self._of_key(function.output)
+        if (parts := dask_internals.optimised_parts(task)) is None:
+            return joined(b"task", super().hash((function, arguments, *keywords.items())))
+        tasks, output, inputs = parts
+        outer, self._local = self._local, {key: self.hash(value) for key, value in inputs.items()}
+        for key in graphlib.TopologicalSorter(graphs.ancestry(tasks, [output])).static_order():
+            if key in tasks:
+                self._local[key] = self.hash(tasks[key])
+        hashed, self._local = self._local[output], outer
+        return hashed
+
+    def hash(self, value: Any) -> bytes:
+        if isinstance(value, Task):
+            return self._of_task(value)
+        if (key := dask_internals.referred_key(value)) is not None:
+            return b"key " + self._of_key(key)
+        if dask_internals.holds_data(value):
+            return self.hash(dask_internals.held_data(value))
+        return super().hash(value)

@@ -10,15 +10,19 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
-from zarr.codecs import ZstdCodec
 
+from ..core.dask_internals import merged
 from ..core.graphs import rechunked
+from ..core.layers import Layers
 from ..core.results import with_alterations_noted
 from ..errors import StoreError
 from . import labels
-from .location import WORK
+from .catalogue import WORK
 
 _BLOCK_BYTES = 2**25  # of the largest variable, when a result in memory is cut into blocks
+_ENOUGH_BLOCKS = 1024  # to keep a large cluster busy, and to lose little in a kill
+_JOINED_BYTES = 2**24
+_MOST_JOINED = 16
 _UNUSABLE_NAME = re.compile(rf"\.*|zarr\.json|{WORK}|.*[/\\].*", re.DOTALL)
 
 
@@ -112,38 +116,31 @@ def lazy_arrays(result: xr.Dataset) -> dict[str, xr.Variable]:
     return {name: v for name, v in variables.items() if isinstance(v.data, da.Array)}
 
 
-def block_grid(result: xr.Dataset) -> dict[Hashable, int]:
-    """The number of blocks along each dimension. Blocks are numbered through it in C order."""
+def layers_of(result: xr.Dataset) -> Layers:
+    """The one graph behind all of a result's variables."""
+    return Layers(merged(variable.data.dask for variable in lazy_arrays(result).values()))
+
+
+def chunk_shapes(result: xr.Dataset) -> dict[str, tuple[int, ...]]:
+    """The shape of a stored chunk of each lazy variable: that of one of Dask's, or of several.
+
+    A block is a task for the scheduler and a file for each variable, so small chunks are joined if
+    there are very many. What a chunk costs to compute is unknown, hence the cautious limits.
+    """
+    variables = lazy_arrays(result)
     counts: dict[Hashable, int] = {}
-    for variable in sorted(lazy_arrays(result).values(), key=lambda variable: -variable.ndim):
+    for variable in sorted(variables.values(), key=lambda variable: -variable.ndim):
         counts |= dict(zip(variable.dims, variable.data.numblocks, strict=True))
-    return counts
-
-
-def block_count(result: xr.Dataset) -> int:
-    """How many units of work there are."""
-    return math.prod(block_grid(result).values())
-
-
-def write_template(result: xr.Dataset, store: Any, attrs: dict[str, Any]) -> None:
-    """Write the metadata and the labels, and none of the blocks."""
-    placeholders, encoding = {}, {}
-    for name, variable in lazy_arrays(result).items():
-        empty = da.empty(variable.shape, dtype=variable.dtype, chunks=-1)
-        placeholders[name] = variable.copy(data=empty)
-        encoding[name] = {
-            "chunks": variable.data.chunksize,
-            "compressors": [ZstdCodec(level=1, checksum=True)],
-        }
-        if variable.dtype.kind == "i" and name != "sign":
-            encoding[name]["fill_value"] = -1  # an unwritten count or reason must not read as 0
-    template = result.assign(placeholders).assign_attrs(attrs)
-    template.to_zarr(
-        store,
-        mode="a",
-        zarr_format=3,
-        encoding=encoding,
-        consolidated=False,
-        compute=False,
-        safe_chunks=False,
-    )
+    nbytes = sum(math.prod(v.data.chunksize) * v.dtype.itemsize for v in variables.values())
+    room = min(math.prod(counts.values()) // _ENOUGH_BLOCKS, _JOINED_BYTES // max(nbytes, 1))
+    room, factors = min(room, _MOST_JOINED), {}
+    for dim in reversed(counts):
+        factors[dim] = max(min(room, counts[dim]), 1)
+        room //= factors[dim]
+    return {
+        name: tuple(
+            min(step * factors[dim], size)
+            for dim, step, size in zip(v.dims, v.data.chunksize, v.shape, strict=True)
+        )
+        for name, v in variables.items()
+    }

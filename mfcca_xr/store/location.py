@@ -1,152 +1,131 @@
-"""A store's place, on the local disk or behind an fsspec URL, and the bookkeeping kept there.
-
-The root's attributes say whose store it is and what state it is in. While a job runs, the folder
-`_mfcca_xr` holds its lock and an empty file for each finished block: one file each, since writers
-that share a file lose each other's updates.
-"""
+"""A store's place: a path, an fsspec URL or a Zarr Store, whose failures become one message."""
 
 import contextlib
-import json
 import os
-import re
-import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias, TypeVar
 
-import filelock
-import fsspec
-import zarr
 from fsspec.implementations.local import LocalFileSystem
+from zarr.abc.store import Store
+from zarr.storage import LocalStore
 
 from ..errors import StoreError
+from .backends import Answer, Backend, Folder, Remote, ZarrStore
 
-WORK = "_mfcca_xr"
+StoreLike: TypeAlias = str | os.PathLike[str] | Store
+Options: TypeAlias = Mapping[str, Any] | None
+Item = TypeVar("Item")
+
+_CACHES = ("simplecache", "filecache", "blockcache", "cached")
+_REQUESTS_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
 class Location:
-    """Where a store is. Local paths are absolute, so that workers find the same place."""
+    """Where a store is. `cache` is the same place, seen through a cache that the URL asks for."""
 
-    url: str
-    is_local: bool
+    name: str
+    backend: Backend
+    cache: Backend | None = None
 
     @classmethod
-    def of(cls, store: str | os.PathLike[str]) -> Self:
-        if not isinstance(store, str | os.PathLike) or not os.fspath(store):
-            raise StoreError(f"store={store!r} is no place; give a path or an fsspec URL.")
-        url = os.fspath(store)
-        if "://" in url:
-            try:
-                filesystem, path = fsspec.url_to_fs(url)
-            except (ImportError, ValueError) as error:
-                raise StoreError(f"Cannot use {url}: {error}") from error
-            if not isinstance(filesystem, LocalFileSystem):
-                return cls(url.rstrip("/"), is_local=False)
-            url = path
-        return cls(str(Path(url).expanduser().resolve()), is_local=True)
+    def of(cls, store: StoreLike, storage_options: Options = None) -> Self:
+        if not isinstance(store, str | os.PathLike | Store) or store == "":
+            raise StoreError(
+                f"store={store!r:.60} is no place; give a path, an fsspec URL or a Zarr Store."
+            )
+        if not isinstance(storage_options, Mapping | None):
+            raise StoreError("storage_options must be a dictionary, such as {'anon': True}.")
+        if not isinstance(store, Store) and is_url(url := _text(store)):
+            return cls._of_url(url, dict(storage_options or {}))
+        if storage_options:
+            raise StoreError(
+                f"storage_options are for a URL, and {store} is none; leave them out, or give a "
+                "URL such as s3://bucket/result.zarr."
+            )
+        if not isinstance(store, Store):
+            return cls._of_path(store)
+        if type(store) is LocalStore:
+            return cls._of_path(store.root)
+        return cls(str(store), ZarrStore(store))
+
+    @classmethod
+    def _of_path(cls, path: str | os.PathLike[str]) -> Self:
+        root = Path(path).expanduser().resolve()
+        return cls(str(root), Folder(root))
+
+    @classmethod
+    def _of_url(cls, url: str, options: dict[str, Any]) -> Self:
+        # A cache would hide what other processes write, so only chunks are read through it.
+        links = [link for link in url.split("::") if link.removesuffix("://") not in _CACHES]
+        direct = "::".join(links)
+        if not is_url(direct):
+            return cls._of_path(direct)
+        own = {name: value for name, value in options.items() if name not in _CACHES}
+        if len(links) == 1:
+            own |= own.pop(direct.partition("://")[0], {})
+        backend = Remote(direct, own)
+        try:
+            filesystem, path = backend.resolve()
+        except (ImportError, OSError, TypeError, ValueError) as error:
+            raise StoreError(
+                f"Cannot use {url}: {str(error).rstrip('.')}. Check the URL and its options."
+            ) from error
+        if isinstance(filesystem, LocalFileSystem):
+            return cls._of_path(path)
+        return cls(url.rstrip("/"), backend, None if direct == url else Remote(url, options))
 
     def __str__(self) -> str:
-        return self.url
+        return self.name
 
-    def _resolve(self, *parts: str) -> tuple[Any, str]:
-        fs, root = (LocalFileSystem(), self.url) if self.is_local else fsspec.url_to_fs(self.url)
-        fs.invalidate_cache()
-        return fs, "/".join((root, *parts))
+    def read(self, key: str) -> bytes | None:
+        with self.explained():
+            return self.backend.read(key)
 
-    def _entries(self, *parts: str) -> list[str]:
-        fs, path = self._resolve(*parts)
-        try:
-            return [entry.rstrip("/").rpartition("/")[2] for entry in fs.ls(path, detail=False)]
-        except FileNotFoundError:
-            return []
+    def write(self, key: str, content: bytes) -> None:
+        with self.explained():
+            self.backend.write(key, content)
 
-    def _remove(self, *parts: str) -> None:
-        # Not `fs.rm`, which would read brackets and stars in the path as a pattern.
-        fs, path = self._resolve(*parts)
-        if self.is_local and Path(path).is_dir() and not Path(path).is_symlink():
-            shutil.rmtree(path)
-        else:
-            for file in [path] if self.is_local else fs.find(path):
-                with contextlib.suppress(FileNotFoundError):
-                    fs.rm_file(file)
+    def entries(self, folder: str = "") -> list[str]:
+        with self.explained():
+            return self.backend.entries(folder)
 
-    def zarr_store(self) -> Any:
-        """The store as Zarr takes it."""
-        return zarr.storage.LocalStore(self.url) if self.is_local else self.url
-
-    def group(self) -> zarr.Group:
-        """The root, for writing."""
-        return zarr.open_group(self.zarr_store(), mode="r+", use_consolidated=False)
-
-    def header(self) -> dict[str, Any] | None:
-        """The root's attributes if this is our store, and None if there is nothing here."""
-        fs, path = self._resolve("zarr.json")
-        with contextlib.suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            content = fs.cat_file(path)
-            with contextlib.suppress(ValueError, KeyError, TypeError):
-                attrs: dict[str, Any] = json.loads(content)["attributes"]
-                if "mfcca_xr_format" in attrs:
-                    return attrs
-        # A job killed in its first moment leaves its lock, or half of its first file.
-        foreign = [e for e in self._entries() if not re.fullmatch(rf"{WORK}|zarr\..*partial", e)]
-        if foreign or fs.isfile(self._resolve()[1]):
-            raise StoreError(
-                f"{self} exists and is not a store of mfcca_xr, so it is left alone; "
-                "check the path."
-            )
-        return None
+    def remove(self, key: str) -> None:
+        with self.explained():
+            self.backend.remove(key)
 
     @contextlib.contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep other jobs out. The system drops the lock when its holder dies, however it does."""
-        if not self.is_local:
-            yield
-            return
-        lock = filelock.FileLock(Path(self.url, WORK, "lock"), blocking=False)
+    def explained(self, kind: type[Exception] = Exception) -> Iterator[None]:
+        """Say what to do about an error. Each storage library has kinds of its own."""
         try:
-            lock.acquire()
-        except filelock.Timeout:
+            yield
+        except StoreError:
+            raise
+        except kind as error:
+            cause = str(error).rstrip(".") or type(error).__name__
             raise StoreError(
-                f"Another job is writing to {self}; wait for it to end, or choose another path."
-            ) from None
-        try:
-            yield
-        finally:
-            lock.release()
+                f"Stopped at {self}: {cause}. Mend that (free space, permissions, the connection) "
+                "and run the same job again; the blocks that are done are kept."
+            ) from error
 
-    def claim(self, attrs: dict[str, Any]) -> None:
-        """Make an empty place ours."""
-        if self.is_local:
-            zarr.create_group(self.zarr_store(), zarr_format=3, attributes=attrs)
-            return
-        fs, path = self._resolve("zarr.json")
-        root = {"zarr_format": 3, "node_type": "group", "attributes": attrs}
-        try:
-            fs.makedirs(self._resolve()[1], exist_ok=True)
-            fs.pipe_file(path, json.dumps(root).encode(), mode="create")
-        except FileExistsError:
-            raise StoreError(f"Another job has just started on {self}; try again.") from None
 
-    def clear(self, attrs: dict[str, Any]) -> None:
-        """Hand our store to a new job. The header goes first, so a kill leaves no mixed store."""
-        self.group().attrs.put(attrs)
-        for entry in set(self._entries()) - {"zarr.json", WORK}:
-            self._remove(entry)
-        for entry in set(self._entries(WORK)) - {"lock"}:
-            self._remove(WORK, entry)
+def is_url(text: str) -> bool:
+    """Whether this is for fsspec, as opposed to a plain path."""
+    return "://" in text or text.startswith(tuple(f"{cache}::" for cache in _CACHES))
 
-    def done(self, attempt: str) -> set[int]:
-        """The blocks of this attempt whose data is all written."""
-        return {int(name) for name in self._entries(WORK, attempt) if name.isdigit()}
 
-    def mark_done(self, attempt: str, block: int) -> None:
-        fs, folder = self._resolve(WORK, attempt)
-        fs.makedirs(folder, exist_ok=True)
-        fs.pipe_file(f"{folder}/{block}", b"")
+def _text(store: str | os.PathLike[str]) -> str:
+    # A path object of a remote file system, such as a UPath, prints as its URL.
+    return str(store) if "://" in str(store) else os.fspath(store)
 
-    def tidy(self) -> None:
-        """Remove the bookkeeping of a finished job. If some stays, it does no harm."""
-        with contextlib.suppress(OSError):
-            self._remove(WORK)
+
+def side_by_side(request: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
+    """Make several requests at once, as each mostly waits. The first error ends them all."""
+    pool = ThreadPoolExecutor(_REQUESTS_AT_ONCE)
+    try:
+        return list(pool.map(request, items))
+    finally:
+        pool.shutdown(cancel_futures=True)

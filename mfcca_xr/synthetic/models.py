@@ -17,6 +17,10 @@ from . import draws
 # A task makes enough series to outweigh its own overhead, and few enough for a small worker.
 _CHUNK_SAMPLES = 2**23
 _REALIZATION_SAMPLES = 2**21
+# A study with this many chunks of realizations has work enough for a cluster. There the number of
+# tasks is what limits one scheduler, so each task takes more of the parameter's values.
+_MANY_CHUNKS = 64
+_LARGE_CHUNK_SAMPLES = 2**25
 
 
 def msm(
@@ -122,7 +126,8 @@ def _generate(
     n, name = settings["n"], str(parameter.name)
     # Chunks of realizations do not depend on the parameter, so that those of x and y line up.
     most = int(np.clip(_REALIZATION_SAMPLES // n, 1, 64))
-    values_per_chunk = int(np.clip(_CHUNK_SAMPLES // (n * most), 1, 16))
+    samples = _LARGE_CHUNK_SAMPLES if realizations >= _MANY_CHUNKS * most else _CHUNK_SAMPLES
+    values_per_chunk = int(np.clip(samples // (n * most), 1, 16))
     values, numbers = np.atleast_1d(parameter.values), np.arange(realizations)
     with outer_product():
         series = xr.apply_ufunc(

@@ -1,98 +1,24 @@
 """Real schedulers, real workers and real kills, all on loopback."""
 
 import contextlib
-import json
 import os
 import pty
 import re
 import resource
 import signal
-import socket
 import subprocess
-import sys
-import sysconfig
 
 import psutil
-import pytest
 
 import mfcca_xr as mx
-from mfcca_xr.study.files import open_study
-from tests.helpers import COMMAND, assert_same_bits, wait_for
-
-BLOCKS = 16
-STUDY = f"""
-[model]
-name = "arfima"
-H = 0.5
-y.H = 0.7
-n = 131072
-realizations = {16 * BLOCKS}
-[analysis]
-q = [-2, 0, 2]
-scales = "16:20000:8"
-"""
-
-
-@pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    (path := tmp_path_factory.mktemp("study") / "study.toml").write_text(STUDY)
-    return path
-
-
-@pytest.fixture(scope="module")
-def undisturbed(study):
-    return open_study(study).compute()
-
-
-@pytest.fixture
-def start(tmp_path):
-    """Starts a process in a group of its own, and ends that group after the test."""
-    started = []
-
-    def launch(*arguments, **options):
-        log = tmp_path / f"{len(started)}.log"
-        with log.open("w") as file:
-            options = {"stdout": file, "stderr": file, "start_new_session": True} | options
-            started.append(subprocess.Popen(list(map(str, arguments)), cwd=tmp_path, **options))
-        started[-1].log = log
-        return started[-1]
-
-    yield launch
-    for process in started:
-        kill(process)
-
-
-def kill(process):
-    if process.poll() is None:
-        os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
-
-
-def done(store):
-    return {int(flag.name) for flag in store.glob("_mfcca_xr/*/*")}
-
-
-def wait_for_blocks(store, count):
-    wait_for(lambda: len(done(store)) >= count)
-
-
-def dask_command(*arguments):
-    return [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
-
-
-@pytest.fixture
-def scheduler(start, tmp_path):
-    file, http = tmp_path / "scheduler.json", ["--dashboard-address", "127.0.0.1:0"]
-    start(*dask_command("scheduler", "--port", "0", "--scheduler-file", file, *http))
-    wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-    return json.loads(file.read_text())["address"]
-
-
-def start_worker(start, address, **options):
-    flags = ["--nthreads", "1", "--no-nanny", "--dashboard-address", "127.0.0.1:0"]
-    worker = start(*dask_command("worker", address, *flags), **options)
-    wait_for(lambda: "Registered to" in worker.log.read_text())
-    return worker
+from tests.cli.processes import (
+    BLOCKS,
+    done,
+    kill,
+    start_worker,
+    wait_for_blocks,
+)
+from tests.helpers import COMMAND, assert_same_bits
 
 
 def test_a_job_outlives_a_killed_worker(start, scheduler, study, undisturbed, tmp_path):
@@ -111,7 +37,7 @@ def test_a_job_killed_twice_computes_only_what_is_missing(
     store, written = tmp_path / "out.zarr", {}
 
     def stamps(blocks):
-        return {block: (store / f"Fxy/c/{block}/0/0/0/0").stat().st_mtime_ns for block in blocks}
+        return {block: (store / f"Fxy/c.{block}.0.0.0.0").stat().st_mtime_ns for block in blocks}
 
     for flags in (["--workers", 2], []):
         job = start(*COMMAND, "sweep", study, "-o", store, *flags)
@@ -173,35 +99,3 @@ def test_ctrl_c_and_a_disk_that_refuses_leave_a_store_that_resumes(
     assert "File too large" in refused.stderr
     assert command("sweep", study, "-o", store)[0] == 0
     assert_same_bits(mx.open_result(store), undisturbed)
-
-
-def test_clusters_that_cannot_do_the_job_say_why(start, scheduler, study, tmp_path, command):
-    start_worker(start, scheduler)
-    status, _, notes = command("sweep", study, "-o", "memory://here", "--scheduler", scheduler)
-    assert status == 2
-    assert "A worker cannot see the store" in notes
-
-    # The same libraries, without ours and without the site hook that would find it.
-    (libraries := tmp_path / "libraries").mkdir()
-    for entry in os.scandir(sysconfig.get_path("purelib")):
-        if "mfcca" not in entry.name:
-            (libraries / entry.name).symlink_to(entry.path)
-
-    def bare(python, *arguments):
-        return start(python, "-S", *arguments, env=os.environ | {"PYTHONPATH": str(libraries)})
-
-    start_worker(bare, scheduler)
-    status, _, notes = command("sweep", study, "-o", tmp_path / "out", "--scheduler", scheduler)
-    assert (status, (tmp_path / "out").exists()) == (2, False)
-    assert "lacks mfcca_xr" in notes
-
-
-def test_nobody_answers(study, tmp_path):
-    with socket.socket() as unheard:
-        unheard.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
-        arguments = ["sweep", study, "-o", tmp_path / "out", "--scheduler", address]
-        ended = subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, timeout=60)
-    assert ended.returncode == 2
-    assert f"No Dask scheduler answers at {address}" in ended.stderr
-    assert "Traceback" not in ended.stderr

@@ -1,70 +1,23 @@
 import datetime
+import errno
+import fcntl
 import json
 import threading
-import uuid
 from pathlib import Path
 
-import dask
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 import zarr
+from dask.callbacks import Callback
 
 import mfcca_xr as mx
-from mfcca_xr.kernel import engine
 from mfcca_xr.report.export import export_table
 from mfcca_xr.store import execution
-from mfcca_xr.store.blocks import Target
-from mfcca_xr.store.location import Location
-from tests.helpers import assert_same_bits, correlated, panel, run_python
-
-
-def job(seed=0, **options):
-    x, y = (mx.synthetic.arfima(H, n=400, realizations=6, seed=seed) for H in (0.5, 0.8))
-    result = mx.mfcca(x.chunk(realization=1), y, q=[-2, 0, 2], **options)
-    return xr.merge([result, mx.fit(result)])
-
-
-@pytest.fixture(params=["disk", "fsspec"])
-def store(request, tmp_path):
-    return str(tmp_path / "a [1].zarr") if request.param == "disk" else f"memory://{uuid.uuid4()}/a"
-
-
-def files(folder):
-    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
-
-
-BROKEN = set()
-
-
-def _pass_through(block, block_id):
-    if block_id[0] in BROKEN:
-        raise ZeroDivisionError
-    return block
-
-
-def fragile(result):
-    """The same result, but for an error in the blocks of one variable that `BROKEN` lists."""
-    data = result.slope.data.map_blocks(_pass_through, meta=result.slope.data._meta)
-    return result.assign(slope=result.slope.copy(data=data))
-
-
-def interrupt(result, store, block):
-    BROKEN.add(block)
-    try:
-        with dask.config.set(scheduler="sync"), pytest.raises(ZeroDivisionError):
-            mx.save(result, store)
-    finally:
-        BROKEN.clear()
-
-
-@pytest.fixture
-def kernel_runs(monkeypatch):
-    """Counts the calls of the real kernel."""
-    calls, real = [], engine.fluctuations
-    monkeypatch.setattr(engine, "fluctuations", lambda *args: calls.append(1) or real(*args))
-    return calls
+from tests.helpers import assert_same_bits, correlated, panel
+from tests.store.jobs import files, fragile, interrupt, job
 
 
 def test_a_result_comes_back_whole(store, kernel_runs, capsys):
@@ -75,7 +28,7 @@ def test_a_result_comes_back_whole(store, kernel_runs, capsys):
     assert opened.Fxy.chunks
     assert not opened.series_x.chunks
     assert_same_bits(opened, expected)
-    assert opened.attrs.items() >= {**expected.attrs, "mfcca_xr_format": 1}.items()
+    assert opened.attrs.items() >= {**expected.attrs, "mfcca_xr_format": 2}.items()
     assert opened.attrs["mfcca_xr_version"] == mx.__version__
     assert all(opened[name].attrs == expected[name].attrs for name in expected.variables)
     xr.testing.assert_equal(xr.open_zarr(store).Fxy, expected.Fxy)
@@ -107,28 +60,14 @@ def test_an_unfinished_job_computes_only_what_is_missing(store, kernel_runs, mon
     assert_same_bits(mx.open_result(store), job().compute())
 
 
-def test_a_block_whose_last_write_fails_is_not_done(tmp_path):
-    interrupt(fragile(job()), tmp_path, block=5)
-    before = mx.open_result(tmp_path, partial=True).attrs["mfcca_xr_blocks_done"]
-    (obstacle := tmp_path / "s_max/c/5").parent.mkdir(exist_ok=True)
-    obstacle.touch()
-    with dask.config.set(scheduler="sync"), pytest.raises(mx.StoreError, match="run the same job"):
-        mx.save(fragile(job()), tmp_path)
-    partial = mx.open_result(tmp_path, partial=True)
-    assert partial.Fxy[5].notnull().any()
-    assert before <= partial.attrs["mfcca_xr_blocks_done"] < 6
-    obstacle.unlink()
-    mx.save(fragile(job()), tmp_path)
-    assert_same_bits(mx.open_result(tmp_path), job().compute())
-
-
 @pytest.mark.parametrize(
     ("other", "difference"),
     [
         (lambda: job(order=3), r"order \(2 there, 3 here\)"),
         (lambda: job(seed=1), "input data, a seed"),
         (lambda: job(lag=[0, 1]), r"lag \(\[0\] there, \[0, 1\] here\)"),
-        (lambda: job()[["Fxy"]], "the variables"),
+        (lambda: job()[["Fxy"]], r"the variables \(20 there, 1 here: this job lacks \"Fxx\""),
+        (lambda: job().chunk(realization=2), r"the chunks of Fxy \(\(1, 1, 1, 3, \d+\) there"),
     ],
 )
 def test_another_job_is_refused_unless_it_overwrites(store, other, difference):
@@ -138,40 +77,6 @@ def test_another_job_is_refused_unless_it_overwrites(store, other, difference):
     assert_same_bits(mx.open_result(store), job().compute())
     mx.save(other(), store, overwrite=True)
     assert_same_bits(mx.open_result(store), other().compute())
-
-
-def test_the_fingerprint_covers_data_in_memory_and_in_files(tmp_path):
-    series = panel(3, 300)
-    series.chunk(series=1).to_dataset(name="r").to_zarr(tmp_path / "in", consolidated=False)
-
-    def jobs():
-        stored = xr.open_zarr(tmp_path / "in", consolidated=False).r
-        return [
-            mx.all_pairs(series),
-            mx.all_pairs(series.chunk()),
-            mx.all_pairs(stored),
-            mx.mfcca(stored[0], stored[1]),
-        ]
-
-    for k, result in enumerate([*jobs(), *jobs()]):
-        mx.save(result, tmp_path / str(k % 4))
-    series[1, 150] = zarr.open_array(tmp_path / "in/r")[1, 150] = 9.0
-    for k, result in enumerate(jobs()):
-        with pytest.raises(mx.StoreError, match="input data"):
-            mx.save(result, tmp_path / str(k))
-
-
-def test_another_process_knows_the_same_job(tmp_path):
-    code = f"""
-import sys; sys.path.insert(0, {str(Path(__file__).parents[2])!r}); sys.stderr = sys.stdout
-from tests.store.test_store import job, mx, panel
-mx.save(job(), {str(tmp_path / "a")!r})
-pairs = mx.all_pairs(panel(5, 300).chunk(series=2))
-mx.save(mx.to_matrix(mx.rho(pairs)), {str(tmp_path / "b")!r})
-mx.save(mx.significance(*panel(2, 300).chunk(), n=9), {str(tmp_path / "c")!r})
-"""
-    run_python(code, PYTHONHASHSEED="1")
-    assert run_python(code, PYTHONHASHSEED="2").count("already holds") == 3
 
 
 @pytest.mark.parametrize("kind", ["file", "folder", "zarr", "broken"])
@@ -188,14 +93,6 @@ def test_what_is_not_ours_is_never_touched(tmp_path, kind):
         with pytest.raises(mx.StoreError, match="not a store of mfcca_xr"):
             call()
     assert (files(tmp_path), set(tmp_path.rglob("*"))) == (before, entries)
-
-
-def test_a_store_is_not_overwritten_by_what_reads_it(store):
-    mx.save(job(), store)
-    for opened in (mx.open_result(store), xr.open_zarr(store)):
-        with pytest.raises(mx.StoreError, match="would destroy its input"):
-            mx.save(mx.rho(opened), store, overwrite=True)
-    assert_same_bits(mx.open_result(store), job().compute())
 
 
 @pytest.mark.parametrize(
@@ -226,7 +123,7 @@ def test_two_jobs_on_one_store_leave_one_whole_result(store):
     RUNNING.clear(), RELEASED.clear()
     slow = job()
     slow["Fxy"] = slow.Fxy.copy(data=slow.Fxy.data.map_blocks(_held, meta=slow.Fxy.data._meta))
-    errors = []
+    errors, is_locked = [], isinstance(store, str) and "://" not in store
 
     def first():
         try:
@@ -237,7 +134,7 @@ def test_two_jobs_on_one_store_leave_one_whole_result(store):
     (thread := threading.Thread(target=first)).start()
     assert RUNNING.wait(60)
     try:
-        if "://" in store:  # nothing locks, so the later job wins and the earlier one stops
+        if not is_locked:  # nothing locks, so the later job wins and the earlier one stops
             mx.save(winner := job(seed=1), store, overwrite=True)
         else:
             winner = job()
@@ -247,23 +144,8 @@ def test_two_jobs_on_one_store_leave_one_whole_result(store):
     finally:
         RELEASED.set()
         thread.join()
-    assert ["taken over" in error for error in errors] == [True] * ("://" in store)
+    assert ["taken over" in error for error in errors] == [True] * (not is_locked)
     assert_same_bits(mx.open_result(store), winner.compute())
-
-
-def test_a_twin_that_lays_the_store_out_again_voids_the_first_ones_blocks():
-    location = Location.of(url := f"memory://{uuid.uuid4()}/a")
-    interrupt(fragile(job()), url, block=2)
-    header = location.header()
-    first = Target(location, header["mfcca_xr_fingerprint"], header["mfcca_xr_attempt"])
-    location.group().attrs["mfcca_xr_state"] = "creating"  # as the twin saw it a moment earlier
-    interrupt(fragile(job()), url, block=2)
-    location.mark_done(first.attempt, 2)
-    with pytest.raises(mx.StoreError, match="taken over"):
-        first.confirm()
-    mx.save(fragile(job()), url)
-    assert_same_bits(mx.open_result(url), job().compute())
-    assert "mfcca_xr_attempt" not in mx.open_result(url).attrs
 
 
 def test_any_result_can_be_saved(tmp_path):
@@ -334,18 +216,6 @@ def test_labels_that_no_store_holds_are_refused_before_it_is_made(tmp_path):
     assert not (tmp_path / "store").exists()
 
 
-def test_a_kill_while_the_store_is_being_laid_out_is_recovered_from(tmp_path):
-    (tmp_path / "_mfcca_xr").mkdir()
-    (tmp_path / "zarr.0123.partial").write_text("{")
-    interrupt(fragile(job()), tmp_path, block=0)
-    zarr.open_group(tmp_path).attrs["mfcca_xr_state"] = "creating"
-    (tmp_path / "Fxy/zarr.json").unlink()
-    with pytest.raises(mx.StoreError, match="unfinished"):
-        mx.open_result(tmp_path, partial=True)
-    mx.save(fragile(job()), tmp_path)
-    assert_same_bits(mx.open_result(tmp_path), job().compute())
-
-
 def test_other_formats_and_versions(tmp_path):
     with pytest.raises(mx.StoreError, match="There is no result"):
         mx.open_result(tmp_path / "absent")
@@ -353,6 +223,70 @@ def test_other_formats_and_versions(tmp_path):
     zarr.open_group(tmp_path).attrs["mfcca_xr_version"] = "0.0.1"
     with pytest.raises(mx.StoreError, match=r"the package \(0.0.1 there"):
         mx.save(fragile(job()), tmp_path)
-    zarr.open_group(tmp_path).attrs["mfcca_xr_format"] = 2
-    with pytest.raises(mx.StoreError, match=r"has format 2.*upgrade"):
+    zarr.open_group(tmp_path).attrs["mfcca_xr_format"] = 3
+    with pytest.raises(mx.StoreError, match=r"has format 3.*upgrade"):
         mx.open_result(tmp_path, partial=True)
+
+
+def test_a_study_that_was_only_extended_is_described_by_its_labels(tmp_path):
+    def study(H, realizations):
+        return mx.mfdfa(mx.synthetic.arfima(H, n=200, realizations=realizations), q=2)
+
+    H = list(np.arange(20, 80, 5) / 100)
+    mx.save(study(H, 20), tmp_path)
+    for extended, words in [
+        (study(H, 40), "realization (20 there, 40 here: this job adds 20, 21, 22, ..., 39)."),
+        (study([*H[1:], 0.9], 20), "H (12 there, 12 here: this job adds 0.9 and lacks 0.2)."),
+        (study(H[::-1], 20), "H (12 there, 12 here: this job has them in another order)."),
+    ]:
+        with pytest.raises(mx.StoreError) as refusal:
+            mx.save(extended, tmp_path)
+        assert f"What differs: the coordinate {words}" in str(refusal.value)
+
+
+def test_each_variable_has_one_folder(tmp_path):
+    mx.save(result := job(), tmp_path)
+    folders = [path.relative_to(tmp_path) for path in tmp_path.rglob("*") if path.is_dir()]
+    assert sorted(map(str, folders)) == sorted(result.variables)
+    assert len(files(tmp_path)) == 1 + len(result.variables) + len(result.coords) + 6 * len(result)
+    xr.testing.assert_equal(xr.open_zarr(tmp_path, consolidated=False).Fxy, result.Fxy)
+
+
+def test_very_many_small_chunks_are_joined_into_blocks(tmp_path):
+    values = xr.DataArray(np.arange(2070 * 5.0).reshape(2070, 5), dims=("a", "b"))
+    result = xr.Dataset({"both": values.chunk(a=1, b=2), "one": values[:, 0].chunk(a=1) > 99})
+    mx.save(result, tmp_path)
+    opened = mx.open_result(tmp_path)
+    assert (opened.attrs["mfcca_xr_blocks"], opened.both.data.chunksize) == (1035, (2, 5))
+    assert_same_bits(opened.compute(), result.compute())
+
+
+def test_a_chunk_of_another_shape_than_declared_is_refused(tmp_path):
+    short = da.ones(5).map_blocks(lambda block: block[:1], dtype=float)
+    with pytest.raises(mx.StoreError, match=r"shape \(1,\), not \(5,\)"):
+        mx.save(xr.Dataset({"v": ("k", short)}), tmp_path)
+
+
+def test_the_users_own_callback_hears_the_job(tmp_path, capsys):
+    heard = []
+    with Callback(posttask=lambda key, *_: heard.append(key[0])):
+        mx.save(job(), tmp_path)
+    assert sum(name.startswith("block-") for name in heard) == 6
+    assert "6 of 6 blocks" in capsys.readouterr().err
+
+
+def test_a_file_system_without_flock_is_left_without_a_lock(tmp_path, monkeypatch):
+    def unsupported(*arguments):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(fcntl, "flock", unsupported)
+    interrupt(fragile(job()), tmp_path, block=3)
+    (tmp_path / "_mfcca_xr/lock").write_text("as a killed job on another host leaves it")
+    mx.save(fragile(job()), tmp_path)
+    assert_same_bits(mx.open_result(tmp_path), job().compute())
+
+
+def test_a_large_study_has_larger_blocks_of_the_same_series():
+    small, large = (mx.synthetic.msm(np.arange(11, 18) / 10, realizations=r) for r in (16, 1024))
+    assert (small.data.chunksize[:2], large.data.chunksize[:2]) == ((4, 16), (7, 16))
+    np.testing.assert_array_equal(large[:, :16], small)

@@ -1,0 +1,118 @@
+"""Stores on a real S3 server, which these tests start on loopback, with made-up credentials."""
+
+import os
+
+import pandas as pd
+import pytest
+import s3fs
+import xarray as xr
+from moto.server import ThreadedMotoServer
+from zarr.storage import FsspecStore
+
+import mfcca_xr as mx
+from tests.cli.processes import BLOCKS, kill
+from tests.helpers import COMMAND, assert_same_bits, wait_for
+from tests.store.jobs import fragile, interrupt, job
+
+
+class Server:
+    """It keeps its objects while it is down, as real storage does."""
+
+    port = 0
+
+    def up(self):
+        self.running = ThreadedMotoServer("127.0.0.1", self.port, verbose=False)
+        self.running.start()
+        self.port = self.running.get_host_and_port()[1]
+
+    def down(self):
+        self.running.stop()
+
+
+@pytest.fixture(scope="module")
+def server():
+    (server := Server()).up()
+    settings = {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.port}",
+        "AWS_ACCESS_KEY_ID": "testing",
+        "AWS_SECRET_ACCESS_KEY": "testing",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": os.devnull,
+        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+        "AWS_MAX_ATTEMPTS": "1",
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        for name in list(os.environ):
+            if name.startswith(("AWS_", "FSSPEC_")) or name.lower().endswith("_proxy"):
+                patch.delenv(name)
+        for name, value in settings.items():
+            patch.setenv(name, value)
+        yield server
+    server.down()
+
+
+@pytest.fixture(scope="module")
+def bucket(server):
+    filesystem = s3fs.S3FileSystem(use_listings_cache=False)
+    filesystem.mkdir("results")
+    return filesystem
+
+
+def test_a_job_resumes_after_a_kill_and_after_an_outage(server, bucket, start, study, undisturbed):
+    url = "s3://results/study.zarr"
+
+    def done():
+        return len(bucket.glob("results/study.zarr/_mfcca_xr/*/*"))
+
+    sweep = start(*COMMAND, "sweep", study, "-o", url)
+    wait_for(lambda: done() >= 2)
+    kill(sweep)
+
+    before, sweep = done(), start(*sweep.args)
+    wait_for(lambda: done() > before)
+    server.down()
+    try:
+        assert sweep.wait(120) == 2
+    finally:
+        server.up()
+    notes = sweep.log.read_text()
+    assert f"of {BLOCKS} blocks are already done" in notes
+    assert notes.splitlines()[-1].startswith(f"Error: Stopped at {url}")
+    assert "Traceback" not in notes
+
+    sweep = start(*sweep.args, "--workers", 1)
+    assert sweep.wait(120) == 0, sweep.log.read_text()
+    assert_same_bits(mx.open_result(url).compute(), undisturbed)
+    mx.verify(url)
+
+
+@pytest.mark.parametrize("as_object", [False, True])
+def test_an_overwrite_is_not_misled_by_cached_listings(server, bucket, as_object):
+    url, options = f"s3://results/{as_object}.zarr", {"key": "other", "secret": "other"}
+    store = FsspecStore.from_url(url, options) if as_object else url
+    given = {} if as_object else {"storage_options": options}
+    old = fragile(job()[["Fxy", "slope"]])
+    interrupt(old, store, block=3, **given)
+    s3fs.S3FileSystem(**options).find(url)
+    mx.save(old, store, **given)
+    assert_same_bits(mx.open_result(store, **given), old.compute())
+
+    s3fs.S3FileSystem(**options).find(url)
+    mx.save(mx.open_result(store, **given).slope.rename("kept"), store, overwrite=True, **given)
+    assert_same_bits(mx.open_result(store, **given), old.slope.to_dataset(name="kept").compute())
+    assert list(xr.open_zarr(f"{url}/", consolidated=False, storage_options=options)) == ["kept"]
+    assert len(bucket.find(url)) == 1 + 7 + 2 * len(old.slope.coords)
+
+
+def test_a_mistyped_bucket_is_not_created(bucket, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(mx.StoreError, match="bucket or top folder 'resutls' does not exist"):
+        mx.save(job(), "s3://resutls/a.zarr")
+    mx.save(job()[["slope"]], url := "simplecache::s3://results/small.zarr")
+    status, _, notes = command("export", url, "-o", "s3://resutls/a.csv")
+    assert (status, "'resutls' does not exist" in notes) == (2, True)
+    assert bucket.ls("") == ["results"]
+    assert command("export", url, "-o", "s3://results/a.csv")[0] == 0
+    assert len(pd.read_csv("s3://results/a.csv")) == 18
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,138 @@
+"""An old result stays whole until the one that replaces it is."""
+
+import itertools
+import shutil
+import uuid
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import xarray as xr
+
+import mfcca_xr as mx
+from mfcca_xr.store import execution
+from mfcca_xr.store.backends import Folder
+from tests.helpers import assert_same_bits
+from tests.store.jobs import FIXTURES, files, fragile, interrupt, job
+
+READERS = {
+    "open_result": lambda store: mx.open_result(store).Fxx.data,
+    "open_zarr": lambda store: xr.open_zarr(store).Fxx.data,
+    "inline": lambda store: (
+        xr.open_dataset(store, engine="zarr", chunks={}, inline_array=True).Fxx.data
+    ),
+    "one array": lambda store: da.from_zarr(f"{store}/Fxx"),
+}
+
+
+@pytest.mark.parametrize("reader", READERS)
+@pytest.mark.parametrize("is_url", [False, True])
+def test_a_result_may_replace_its_own_input(tmp_path, reader, is_url):
+    store = f"memory://{uuid.uuid4()}/a" if is_url else str(tmp_path)
+    mx.save(job()[["Fxx", "sign"]], store)
+    expected = job().Fxx.compute()
+    for _ in range(2):
+        doubled = expected.copy(data=READERS[reader](store)[::-1] * 2)
+        mx.save(doubled, store, overwrite=True)
+        expected = expected.copy(data=expected.values[::-1] * 2)
+        assert_same_bits(mx.open_result(store), expected.to_dataset())
+        xr.testing.assert_equal(xr.open_zarr(store, consolidated=False), expected.to_dataset())
+
+
+def test_the_same_finished_job_is_done_anew(store, kernel_runs):
+    mx.save(job(), store)
+    mx.save(job(), store, overwrite=True)
+    assert len(kernel_runs) == 12
+    assert_same_bits(mx.open_result(store), job().compute())
+
+
+def test_a_stopped_overwrite_keeps_the_old_result_and_resumes(
+    store, kernel_runs, capsys, monkeypatch
+):
+    monkeypatch.setattr(execution, "wave_size", lambda threads: 1)
+    old, new = job().compute(), job(seed=1).compute()
+    mx.save(job(), store)
+    interrupt(fragile(job(seed=1)), store, block=4, overwrite=True)
+    assert_same_bits(mx.open_result(store), old)
+    assert "overwrites it is unfinished: 4 of 6 blocks" in capsys.readouterr().err
+    xr.testing.assert_equal(xr.open_zarr(store).Fxy, old.Fxy)
+    with pytest.raises(mx.StoreError, match="another job"):
+        mx.save(job(seed=2), store)
+    kernel_runs.clear()
+    mx.save(fragile(job(seed=1)), store, overwrite=True)
+    assert len(kernel_runs) == 2
+    assert_same_bits(mx.open_result(store), new)
+
+
+def test_nothing_is_left_of_earlier_jobs_but_the_users_own_files_stay(tmp_path):
+    mx.save(job()[["Fxx"]], tmp_path)
+    (tmp_path / "notes.txt").write_text("mine")
+    interrupt(fragile(job(seed=1)), tmp_path, block=3, overwrite=True)
+    mx.save(xr.Dataset({"Fxx": ("k", [1.0])}), tmp_path, overwrite=True)
+    assert sorted(files(tmp_path)) == ["Fxx/0", "Fxx/zarr.json", "notes.txt", "zarr.json"]
+    assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_a_result_that_was_opened_before_an_overwrite_gives_no_other_numbers(store):
+    mx.save(job(), store)
+    opened = mx.open_result(store)
+    for seed in (1, 2):
+        mx.save(job(seed)[["Fxy"]], store, overwrite=True)
+        with pytest.raises(mx.StoreError, match="overwritten after you opened it"):
+            opened.Fxy.compute()
+
+
+@pytest.mark.parametrize("fixture", ["format-1.zarr", "format-1-unfinished.zarr"])
+def test_a_store_of_format_1_is_brought_to_format_2_by_saving_it_over_itself(fixture, tmp_path):
+    store = shutil.copytree(FIXTURES / fixture, tmp_path / "old")
+    expected = mx.open_result(store, partial=True).drop_vars("n_flat").compute()
+    with pytest.raises(mx.StoreError, match=r"format 1 with the same labels.*0\.1\.0 there"):
+        mx.save(mx.open_result(store, partial=True), store)
+    mx.save(mx.open_result(store, partial=True).drop_vars("n_flat"), store, overwrite=True)
+    assert mx.open_result(store).attrs["mfcca_xr_format"] == 2
+    assert_same_bits(mx.open_result(store), expected)
+    folders = {str(path.relative_to(store)) for path in store.rglob("*") if path.is_dir()}
+    assert folders == set(expected.variables)
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.mark.parametrize("is_replacing", [False, True])
+def test_a_job_that_ends_before_any_one_of_its_writes_leaves_a_sound_store(
+    tmp_path, monkeypatch, is_replacing
+):
+    old = xr.Dataset({"a": ("k", [1.0, 2.0]), "b": 5}, {"k": [0, 1]})
+    new = xr.Dataset({"a": ("k", [3.0, 4.0]), "c": ("k", [0, np.nan])}, {"k": [7, 8]}).chunk(1)
+    (start := tmp_path / "start").mkdir()
+    if is_replacing:
+        mx.save(old, start)
+
+    def mortal(operation):
+        def run(*arguments):
+            if next(operations) >= last:
+                raise Killed
+            operation(*arguments)
+
+        return run
+
+    for last in itertools.count():
+        store, operations = shutil.copytree(start, tmp_path / str(last)), itertools.count()
+        with monkeypatch.context() as patch, dask.config.set(scheduler="sync"):
+            patch.setattr(Folder, "write", mortal(Folder.write))
+            patch.setattr(Folder, "remove", mortal(Folder.remove))
+            try:
+                mx.save(new, store, overwrite=True)
+                break
+            except Killed:
+                pass
+        if is_replacing:
+            for found in (mx.open_result(store), xr.open_zarr(store)):
+                assert found.equals(old) or found.equals(new)
+        mx.save(new, store, overwrite=not is_replacing or "b" in mx.open_result(store))
+        mx.verify(store)
+        xr.testing.assert_equal(mx.open_result(store), new)
+        assert len([name for name in files(store) if not name.startswith("_mfcca_xr")]) == 9
+    assert last > 12
