@@ -1,22 +1,29 @@
-"""Sweeps on a cluster: the gain from a second worker, and the cost of steering a million pairs."""
+"""Sweeps on a cluster: the gain from a second worker, and how many cores one scheduler can steer.
+
+The second part is a simulation. The client, the scheduler and the workers are real, and so is every
+task that passes between them, but a worker only sleeps for the time that its block would take.
+"""
 
 import argparse
+import asyncio
 import json
-import os
-import pickle
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import dask
+import numpy as np
 import psutil
+from distributed import Client, Worker
 
-from mfcca_xr.store import execution, layout
-from mfcca_xr.store.blocks import Plan, Target
-from mfcca_xr.store.location import Location
+import mfcca_xr as mx
+from mfcca_xr.core import graphs, layers
+from mfcca_xr.store import blocks, ledger
 from mfcca_xr.study.files import DEFAULT_STUDY, open_study
 
+THREADS_PER_WORKER = 16
 COMMAND = [sys.executable, "-m", "mfcca_xr", "sweep"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -53,87 +60,107 @@ def second_worker(realizations, folder):
     )
 
 
-def graph_size(study, folder):
-    result = layout.storable(open_study(study))
-    total = layout.block_count(result)
-    wave = range(min(execution.wave_size(2), total))
-    graph, _ = Plan(result, Target(Location.of(folder), "", "")).tasks(wave)
-    pairs = result.sizes["delta_m"] * result.sizes["realization"]
+def seconds_per_chunk(result):
+    """The least CPU time to compute one chunk. Counting its writing would flatter us."""
+    first = result.isel({dim: slice(sizes[0]) for dim, sizes in result.chunksizes.items()})
+    times = []
+    for _ in range(4):
+        with dask.config.set(scheduler="sync"):
+            start = time.process_time()
+            first.compute()
+            times.append(time.process_time() - start)
+    return min(times), first.sizes["delta_m"] * first.sizes["realization"]
+
+
+async def sleeping_workers(address, count, seconds, log):
+    """Real workers, all in this process, in which a block sleeps and then marks itself as done."""
+
+    def sleep(location, job, block, files):
+        start = time.time()
+        time.sleep(seconds * max(len(file.pieces) for file in files))
+        log.write(f"{start} {time.time()}\n")
+        ledger.mark(location, job.attempt, block, {file.key: 0 for file in files})
+
+    def run(subgraph, *inputs):
+        call = subgraph.tasks[subgraph.output]
+        if getattr(call, "func", None) is blocks.write_block:
+            return sleep(*call.args[:4])
+        return compute(subgraph, *inputs)
+
+    compute, graphs.Subgraph.__call__ = graphs.Subgraph.__call__, run
+    layers._unpacked = lambda listed, rules: listed  # part of a real worker's time for a block
+    dask.config.set({"distributed.worker.profile.enabled": False})
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
+    workers = [await Worker(address, nthreads=THREADS_PER_WORKER, **options) for _ in range(count)]
+    await workers[0].finished()
+
+
+def simulation(realizations, cores, folder):
+    result = open_study(study_of(realizations, folder))
+    seconds, pairs = seconds_per_chunk(result)
     print(
-        f"{pairs:,} pairs in {total:,} blocks; a wave of {len(wave)} blocks is {len(graph):,} "
-        f"tasks and {len(pickle.dumps(graph)) / 1e6:.1f} MB"
+        f"A chunk of {pairs} pairs takes {seconds:.2f} s of CPU, so a block sleeps that for each."
     )
-    return len(graph) / len(wave)
+    file, log, count = folder / "scheduler.json", folder / "starts", cores // THREADS_PER_WORKER
+    command = [sys.executable, "-m", "dask", "scheduler", "--port", "0", "--scheduler-file", file]
+    started = [psutil.Popen([*command, *LOOPBACK], **QUIET)]
+    try:
+        while not (file.exists() and file.read_text().endswith("}")):
+            if started[0].poll() is not None:
+                raise SystemExit("The scheduler did not start.")
+            time.sleep(0.1)
+        address = json.loads(file.read_text())["address"]
+        settings = json.dumps([address, count, seconds, str(log)])
+        started.append(psutil.Popen([sys.executable, __file__, "--workers", settings], **QUIET))
+        with Client(address) as client:
+            client.wait_for_workers(count, timeout=120)
+            processes, start = [psutil.Process(), started[0]], time.time()
+            before = cpu_seconds(processes)
+            mx.save(result, folder / "simulated.zarr", progress=False)
+            whole, used = time.time() - start, cpu_seconds(processes) - before
+    finally:
+        for process in reversed(started):
+            process.kill()
+            process.wait()
+
+    starts, ends = np.loadtxt(log).T
+    # From when the first blocks end until the last one starts, every core could be at work.
+    first, last = ends.min(), starts.max()
+    busy = (np.minimum(ends, last) - np.maximum(starts, first)).clip(0).sum()
+    own, scheduler = used / len(starts) * 1e3
+    print(
+        f"Simulated: {14 * realizations:,} pairs in {len(starts):,} blocks of "
+        f"{np.median(ends - starts):.2f} s, on {count} workers of "
+        f"{THREADS_PER_WORKER} threads.\n"
+        f"First block after {starts.min() - start:.1f} s; all of save {whole:.1f} s.\n"
+        f"CPU for a block, start and end included: client {own:.1f} ms, scheduler "
+        f"{scheduler:.1f} ms.\n"
+        f"While blocks were left, it kept {busy / (last - first):.0f} of {cores} cores busy."
+    )
 
 
 def cpu_seconds(processes):
-    return sum(sum(process.cpu_times()[:2]) for process in processes)
-
-
-def wait_for(condition, job):
-    while not condition():
-        if job.poll() is not None:
-            raise SystemExit(f"{job.args} ended early")
-        time.sleep(0.25)
-
-
-def steering(study, blocks, folder):
-    """Run the first `blocks` of the study on a scheduler and two workers, each a process."""
-    tasks_per_block = graph_size(study, folder)
-    file, store, dask = (
-        folder / "scheduler.json",
-        folder / "large.zarr",
-        [sys.executable, "-m", "dask"],
-    )
-    shared = ["--scheduler-file", file, *LOOPBACK]
-    started = [psutil.Popen([*dask, "scheduler", "--port", "0", *shared], **QUIET)]
-    try:
-        wait_for(lambda: file.exists() and file.read_text().endswith("}"), started[0])
-        worker = [*dask, "worker", "--nthreads", "1", "--no-nanny", *shared]
-        started += [psutil.Popen(worker, **QUIET) for _ in range(2)]
-        time.sleep(5)
-        start = time.perf_counter()
-        address = json.loads(file.read_text())["address"]
-        client = psutil.Popen([*COMMAND, study, "-o", store, "--scheduler", address], **QUIET)
-        started.append(client)
-        groups, peak = (started[:1], started[1:3], [client]), 0
-
-        def done():
-            nonlocal peak
-            peak = max(peak, client.memory_info().rss)
-            return sum(len(os.listdir(flags)) for flags in store.glob("_mfcca_xr/*/"))  # noqa: PTH208
-
-        wait_for(done, client)
-        print(f"first block after {time.perf_counter() - start:.1f} s")
-        first, before = done(), [cpu_seconds(group) for group in groups]
-        wait_for(lambda: done() >= first + blocks, client)
-        count = done() - first
-        scheduler, workers, own = (
-            (cpu_seconds(group) - earlier) / count
-            for group, earlier in zip(groups, before, strict=True)
-        )
-    finally:
-        for process in reversed(started):
-            if process.poll() is None:
-                process.kill()
-            process.wait()
-    print(f"client's peak memory: {peak / 1e6:.0f} MB")
-    print(
-        f"CPU per block over {count} blocks: workers {workers * 1e3:.0f} ms, client "
-        f"{own * 1e3:.1f} ms, scheduler {scheduler * 1e3:.1f} ms "
-        f"({scheduler / tasks_per_block * 1e3:.1f} ms per task); these include idle polling"
-    )
-    print(f"so one scheduler and client might keep {workers / max(scheduler, own):.0f} cores busy")
+    return np.array([sum(process.cpu_times()[:2]) for process in processes])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="small sizes, to check that it runs")
-    quick = parser.parse_args().quick
+    parser.add_argument("--only", choices=["second-worker", "simulation"], help="one of the parts")
+    parser.add_argument("--cores", type=int, default=800, help="how many to simulate")
+    parser.add_argument("--workers", type=json.loads, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.workers:
+        *settings, log = arguments.workers
+        with Path(log).open("w", buffering=1) as file:
+            asyncio.run(sleeping_workers(*settings, file))
+        return
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        second_worker(2 if quick else 1600, folder)
-        steering(study_of(1000 if quick else 71_429, folder), 10 if quick else 512, folder)
+        if arguments.only != "simulation":
+            second_worker(2 if arguments.quick else 1600, Path(name))
+        if arguments.only != "second-worker":
+            sizes = (1024, 32) if arguments.quick else (71_429, arguments.cores)
+            simulation(*sizes, Path(name))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,87 @@
+"""Compare codecs on the blocks of real jobs: the CPU time to write and to read, and the size."""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from numcodecs import CRC32C, Blosc, Zstd, blosc
+
+from mfcca_xr.study.files import DEFAULT_STUDY, open_study
+from mfcca_xr.study.panels import data_study
+from mfcca_xr.study.settings import Settings
+
+
+class CheckedBlosc:
+    """Blosc has no checksum, so a store would need Zarr's own after it."""
+
+    def __init__(self, *settings):
+        self.codec = Blosc(*settings)
+
+    def encode(self, values):
+        return CRC32C().encode(self.codec.encode(values))
+
+    def decode(self, content):
+        return self.codec.decode(CRC32C().decode(content))
+
+
+CODECS = {
+    "Zstandard 1": Zstd(1, checksum=True),
+    "Zstandard -1": Zstd(-1, checksum=True),
+    "Zstandard -5": Zstd(-5, checksum=True),
+    "Zstandard -20": Zstd(-20, checksum=True),
+    "Blosc, LZ4 5": CheckedBlosc("lz4", 5, Blosc.NOSHUFFLE),
+    "Blosc, LZ4 5, bytes shuffled": CheckedBlosc("lz4", 5, Blosc.SHUFFLE),
+    "Blosc, LZ4 5, bits shuffled": CheckedBlosc("lz4", 5, Blosc.BITSHUFFLE),
+    "Blosc, Zstandard 1, bytes shuffled": CheckedBlosc("zstd", 1, Blosc.SHUFFLE),
+}
+
+
+def sample_blocks(result, count):
+    """Every variable's chunks of a few blocks, spread evenly over the job."""
+    samples = []
+    for share in (np.arange(count) + 0.5) / count:
+        region = {}
+        for dim, sizes in result.chunksizes.items():
+            k = int(share * len(sizes))
+            region[dim] = slice(sum(sizes[:k]), sum(sizes[: k + 1]))
+        block = xr.Dataset(result.data_vars).isel(region).compute()
+        samples += [np.ascontiguousarray(variable.values) for variable in block.values()]
+    return samples
+
+
+def least_cpu_seconds(function, items):
+    times = []
+    for _ in range(3):
+        start = time.process_time()
+        answers = [function(item) for item in items]
+        times.append(time.process_time() - start)
+    return min(times), answers
+
+
+def compare(title, chunks):
+    raw = sum(chunk.nbytes for chunk in chunks)
+    print(f"\n{title}, {raw / 1e6:.0f} MB:\n")
+    print("| codec | size, % | CPU s per GB to write | to read |\n| --- | --- | --- | --- |")
+    for name, codec in CODECS.items():
+        writing, encoded = least_cpu_seconds(codec.encode, chunks)
+        reading, _ = least_cpu_seconds(codec.decode, encoded)
+        size = sum(map(len, encoded)) / raw
+        print(
+            f"| {name} | {100 * size:.0f} | {writing / raw * 1e9:.2f} | {reading / raw * 1e9:.2f} |"
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--panel", type=Path, help="a wide file of prices, to try `analyze` on")
+    panel = parser.parse_args().panel
+    blosc.use_threads = False  # as in a worker
+    compare("The Δm12 study", sample_blocks(open_study(DEFAULT_STUDY), 4))
+    if panel:
+        compare(panel.name, sample_blocks(data_study([str(panel)], {}, Settings()), 3))
+
+
+if __name__ == "__main__":
+    main()
