@@ -56,7 +56,9 @@ class Folder(Backend):
         path = self.root / key
         path.parent.mkdir(parents=True, exist_ok=True)
         # Under another name first, so that a kill leaves the whole file or none.
-        scratch = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
+        # That name is never deeper than the first folder, so a folder of marks holds only marks.
+        folder = self.root.joinpath(*Path(key).parent.parts[:1])
+        scratch = folder / f"{path.name}.{uuid.uuid4().hex}.partial"
         try:
             scratch.write_bytes(content)
             scratch.replace(path)
