@@ -2,11 +2,20 @@
 
 from typing import Any, overload
 
+import narwhals as nw
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from narwhals.typing import IntoDataFrameT
+from numpy.typing import NDArray
 
+from ..core.containers import (
+    foreign_frame,
+    is_one_column,
+    require_one_timeline,
+    to_pandas,
+    unmasked,
+)
 from ..core.labels import format_label
 from ..core.series import has_unordered_dates
 from ..errors import InputError
@@ -20,16 +29,16 @@ def log_returns(prices: pd.DataFrame, *, dim: str = ...) -> pd.DataFrame: ...
 def log_returns(prices: pd.Series, *, dim: str = ...) -> pd.Series: ...
 @overload
 def log_returns(prices: NDArray[Any] | list[float], *, dim: str = ...) -> NDArray[np.float64]: ...
-def log_returns(
-    prices: xr.DataArray | pd.DataFrame | pd.Series | ArrayLike, *, dim: str = "time"
-) -> xr.DataArray | pd.DataFrame | pd.Series | NDArray[np.float64]:
+@overload
+def log_returns(prices: IntoDataFrameT, *, dim: str = ...) -> IntoDataFrameT: ...
+def log_returns(prices: Any, *, dim: str = "time") -> Any:
     """Logarithmic returns, ``ln p(i + 1) - ln p(i)``.
 
     Parameters
     ----------
     prices
         Positive prices, oldest first. Time runs along `dim` of a DataArray, down the rows of a
-        Series or DataFrame, and along the last axis of a NumPy array.
+        Series, of any library's DataFrame or of a single column, and else along the last axis.
     dim
         The time dimension of a DataArray.
 
@@ -50,16 +59,24 @@ def log_returns(
     array([0.    , 0.0953])
     """
     if isinstance(prices, xr.DataArray):
+        require_one_timeline(prices.indexes.get(dim), "prices")
         return _log_returns(prices, dim)
+    if (frame := foreign_frame(prices, "prices")) is not None:
+        table = log_returns(to_pandas(frame))
+        backend = frame.implementation
+        columns = [nw.new_series(str(n), c.to_numpy(), backend=backend) for n, c in table.items()]
+        return frame[1:].with_columns(columns).to_native()
     if isinstance(prices, pd.DataFrame):
+        require_one_timeline(prices.index, "prices")
         coords = {dim: prices.index.to_flat_index().rename(dim), "series": list(map(str, prices))}
         labelled = xr.DataArray(_to_floats(prices), coords, dims=(dim, "series"))
         return pd.DataFrame(_log_returns(labelled, dim).values, prices.index[1:], prices.columns)
     if isinstance(prices, pd.Series):
         returns = log_returns(prices.to_frame(prices.name or ""))
         return pd.Series(returns.to_numpy()[:, 0], returns.index, name=prices.name)
-    _require_real(np.asarray(prices).dtype)
-    values = np.ma.filled(np.ma.asarray(prices, dtype=np.float64), np.nan)
+    values = np.asarray(unmasked(prices))
+    if is_one_column(values.shape):
+        return log_returns(values[:, 0])[:, np.newaxis]
     unlabelled = xr.DataArray(np.atleast_1d(values))
     return _log_returns(unlabelled.rename({unlabelled.dims[-1]: dim}), dim).values
 
@@ -110,9 +127,8 @@ def waiting_times(
 
 def chronological_order(times: NDArray[Any]) -> NDArray[np.intp]:
     """Positions that sort times; equal times stay in the order in which they happened."""
-    steps = np.diff(times.astype(np.int64) if times.dtype.kind == "M" else times)
     # In a list that runs newest first, so do the entries that share a time.
-    if (steps < 0).sum() > (steps > 0).sum():
+    if (times[1:] < times[:-1]).sum() > (times[1:] > times[:-1]).sum():
         return times.size - 1 - np.argsort(times[::-1], kind="stable")
     return np.argsort(times, kind="stable")
 
@@ -170,11 +186,13 @@ def _require_positive(prices: xr.DataArray) -> xr.DataArray:
 
 def _trade_prices(trades: xr.DataArray | pd.DataFrame | pd.Series) -> xr.DataArray:
     """The prices on a naive time axis, with their local dates if they have a time zone."""
+    if (frame := foreign_frame(trades, "trades")) is not None:
+        trades = to_pandas(frame)
     if isinstance(trades, pd.DataFrame):
         trades = _price_column(trades)
     if isinstance(trades, pd.Series):
-        if isinstance(trades.index, pd.RangeIndex):
-            raise InputError("trades have no times; index them by a column of datetimes")
+        if isinstance(trades.index, pd.RangeIndex | pd.MultiIndex):
+            raise InputError("trades have no times; index them by one column of datetimes")
         values = _to_floats(trades.to_frame())[:, 0]
         trades = xr.DataArray(
             values, {"time": trades.index.rename("time")}, dims="time", name=trades.name

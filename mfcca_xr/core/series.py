@@ -1,6 +1,5 @@
 """Turn what users pass into labelled series, and check the data."""
 
-import re
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any, TypeAlias
 
@@ -11,8 +10,17 @@ from dask.base import is_dask_collection
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
+from .containers import (
+    are_unordered_times,
+    foreign_frame,
+    is_one_column,
+    require_one_timeline,
+    to_pandas,
+    unmasked,
+)
 from .graphs import rechunked
 from .results import refuse_taken_names
+from .walks import warn_of_prices
 
 SeriesLike: TypeAlias = "xr.DataArray | pd.Series[Any] | ArrayLike"
 
@@ -20,7 +28,7 @@ SeriesLike: TypeAlias = "xr.DataArray | pd.Series[Any] | ArrayLike"
 def as_series(data: Any, argument: str, dim: str, *, batch_dim: str = "series") -> xr.DataArray:
     """Real numbers along `dim`, which is last and in one chunk, named after `argument` if unnamed.
 
-    The columns of a DataFrame, and the rows of an unlabelled matrix, go along `batch_dim`.
+    The columns of any library's frame, and the rows of an unlabelled matrix, go along `batch_dim`.
     """
     array = _labelled(data, argument, dim, batch_dim)
     if dim not in array.dims:
@@ -48,12 +56,17 @@ def is_lazy(array: xr.DataArray) -> bool:
 
 def _labelled(data: Any, argument: str, dim: str, batch_dim: str) -> xr.DataArray:
     if isinstance(data, xr.DataArray):
+        require_one_timeline(data.indexes.get(dim), argument)
         return data
     if isinstance(data, xr.Dataset):
         raise InputError(
             f"{argument} is a Dataset; pass one of its variables, or all of them as a panel "
             f"through .to_dataarray({batch_dim!r})."
         )
+    if (frame := foreign_frame(data, argument)) is not None:
+        data = to_pandas(frame)
+    if isinstance(data, pd.Series | pd.DataFrame):
+        require_one_timeline(data.index, argument)
     if isinstance(data, pd.Series):
         coords = {dim: data.index.to_flat_index().rename(dim)}
         return xr.DataArray(_numeric(data.to_frame(), argument)[0], coords, [dim], data.name)
@@ -61,10 +74,8 @@ def _labelled(data: Any, argument: str, dim: str, batch_dim: str) -> xr.DataArra
         axes = {batch_dim: data.columns, dim: data.index}
         coords = {name: axis.to_flat_index().rename(name) for name, axis in axes.items()}
         return xr.DataArray(_numeric(data, argument), coords, [batch_dim, dim])
-    if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "biuf":
-        data = np.ma.filled(data.astype(float), np.nan)
     try:
-        values = data if is_dask_collection(data) else np.asarray(data)
+        values = data if is_dask_collection(data) else np.asarray(unmasked(data))
     except ValueError:
         raise InputError(f"{argument} has rows of unequal length; pad them with NaN.") from None
     if values.ndim not in (1, 2):
@@ -72,6 +83,8 @@ def _labelled(data: Any, argument: str, dim: str, batch_dim: str) -> xr.DataArra
             f"{argument} has {values.ndim} unnamed axes; pass a vector, a matrix with time along "
             "its last axis, or a DataArray whose dimensions are named."
         )
+    if is_one_column(values.shape):
+        values = values[:, 0]
     return xr.DataArray(values, dims=[batch_dim, dim][-values.ndim :], name=argument)
 
 
@@ -112,8 +125,9 @@ def as_pair(x: Any, y: Any, dim: str, reserved: Collection[str]) -> tuple[xr.Dat
                 f"common ones with {align}"
                 + ("." if name == dim else "; or rename one's dimension to get every combination.")
             )
-    x, y = without_time(x, "x", dim, reserved), without_time(y, "y", dim, reserved)
-    return x, y
+    pair = _without_time(x, "x", dim, reserved), _without_time(y, "y", dim, reserved)
+    warn_of_prices(*(array for array in pair if not is_lazy(array)))
+    return pair
 
 
 def _first_difference(x: xr.DataArray, y: xr.DataArray, name: Hashable) -> str:
@@ -128,8 +142,18 @@ def without_time(
 ) -> xr.DataArray:
     """Check what can be checked without computing, then drop the labels along time.
 
-    The result needs the `reserved` names, and does not have the `consumed` dimensions.
+    The result needs the `reserved` names, and does not have the `consumed` dimensions. Like
+    `as_pair`, this warns of prices, so a public function calls one of the two, once.
     """
+    stripped = _without_time(array, argument, dim, reserved, *consumed)
+    if not is_lazy(array):
+        warn_of_prices(array.transpose(..., dim) if array.dims[-1] != dim else array)
+    return stripped
+
+
+def _without_time(
+    array: xr.DataArray, argument: str, dim: str, reserved: Collection[str], *consumed: str
+) -> xr.DataArray:
     if has_unordered_dates(array, dim):
         raise InputError(
             f"The {dim} labels of {argument} are not in ascending order, so lags and boxes would "
@@ -151,12 +175,8 @@ def without_time(
 
 
 def has_unordered_dates(array: xr.DataArray, dim: str) -> bool:
-    """Whether the labels along `dim` are dates, of any usual type, that do not run oldest first."""
-    index = array.indexes.get(dim)
-    if index is None or index.is_monotonic_increasing:
-        return False
-    is_iso_text = isinstance(index[0], str) and re.match(r"\d{4}-\d\d-\d\d", index[0]) is not None
-    return is_iso_text or index.inferred_type in ("datetime64", "datetime", "date", "period")
+    """Whether the labels along `dim` are times, of any usual type, that do not run oldest first."""
+    return dim in array.indexes and are_unordered_times(array.indexes[dim])
 
 
 def _refuse_infinity_by_label(array: xr.DataArray) -> None:
