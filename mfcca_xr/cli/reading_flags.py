@@ -28,7 +28,11 @@ class Reading:
     max_gap: Annotated[
         int | None, _flag("Rows to carry a price over: 5, or 0 with --transform none.")
     ] = None
-    time_column: Annotated[Text, _flag("Column that holds the times.")] = None
+    match: Annotated[Text, _flag("day or month: match the files by that alone.")] = None
+    missing: Annotated[
+        Text, _flag("Marks of missing values, as --missing=-999,-99.99, or none.")
+    ] = None
+    time_column: Annotated[Text, _flag("Column of times, or several, as YY,MM,DD.")] = None
     ticker_column: Annotated[Text, _flag("Column that names each row's instrument.")] = None
     date_order: Annotated[Text, _flag("dmy, mdy or ymd, for dates such as 01/02/03.")] = None
     decimal: Annotated[Text, _flag("Decimal mark, for numbers such as 1,234.")] = None

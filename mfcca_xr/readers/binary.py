@@ -2,22 +2,43 @@
 
 import warnings
 import zipfile
-from collections.abc import Callable, Hashable, Iterable, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import replace
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date, datetime
 from importlib import import_module
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
 from .cells import kind
+from .extent import end_of_table
 from .header import split_header
 from .options import ReadOptions, counted, listing, require_shape, require_size, spell
-from .table import NO_ROWS, SAMPLE_ROWS, Header, Table
+from .table import NO_ROWS, SAMPLE_ROWS, Column, Table
 from .vocabulary import KNOWN_NAMES, PERHAPS_TIME, fold, tidy
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Stored(Table):
+    """A table in memory. The frame's index counts the rows as the file does, from 0."""
+
+    frame: pd.DataFrame
+    empty: Sequence[int] = ()
+
+    def load(self, labels: list[Column], numbers: list[Column]) -> pd.DataFrame:
+        chosen = self.frame.iloc[:, [column.position for column in labels + numbers]]
+        return chosen.set_axis(labels + numbers, axis=1).reset_index(drop=True)
+
+    def locate(self, row: int) -> str:
+        return f"row {self.frame.index[row] + 1}"
+
+    def empty_lines(self) -> tuple[int, str]:
+        return len(self.empty), f"row {min(self.empty, default=0) + 1}"
 
 
 def open_parquet(path: Path, options: ReadOptions) -> Table:
@@ -29,38 +50,34 @@ def open_parquet(path: Path, options: ReadOptions) -> Table:
             require_shape(metadata.num_columns, metadata.num_rows)
             groups = map(metadata.row_group, range(metadata.num_row_groups))
             require_size(sum(group.total_byte_size for group in groups))
-        return _from_frame(pd.read_parquet(path))
+        return _from_frame(pd.read_parquet(path), options)
 
 
-def open_excel(path: Path, options: ReadOptions) -> Table:
-    # openpyxl warns about styles and extensions that it skips, none of which hold values.
-    with _reading("Excel", extra="excel"), warnings.catch_warnings(action="ignore"):
-        import openpyxl  # type: ignore[import-untyped]
+def open_workbook(path: Path, options: ReadOptions) -> Table:
+    with _reading("a workbook", extra="excel"):
+        from python_calamine import CalamineWorkbook
 
-        with zipfile.ZipFile(path) as archive:
-            require_size(sum(item.file_size for item in archive.infolist()))
-        with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some programs record a range that is too small
-            titles = [sheet.title for sheet in book.worksheets if _has_numbers(sheet.values)]
-            rows = list(book[_choose_sheet(titles, options.sheet)].values)
-    width = max(map(len, rows))
-    cells = pd.DataFrame([[*row] + [None] * (width - len(row)) for row in rows], dtype=object)
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                require_size(sum(item.file_size for item in archive.infolist()))
+        # Given a file and not its name, the library knows the format by the content.
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+            sheet = _choose_sheet(map(book.get_sheet_by_name, book.sheet_names), options.sheet)
+            require_shape(sheet.width, sheet.height)
+            rows = [list(map(_plain, row)) for row in sheet.to_python(skip_empty_area=False)]
+    texts = (["" if cell is None else str(cell) for cell in row] for row in rows)
+    end = end_of_table((n, row) for n, row in enumerate(texts) if any(row))
+    notes = [f"read only the first table, which ends in row {end}"] if end else []
     # The table need not start in the first row or column.
-    cells = cells.dropna(how="all").iloc[:, cells.notna().any().argmax() :]
-    cells = cells.set_axis(range(cells.shape[1]), axis=1)
-    filled = cells.index + 1
-    cells = cells[~cells[0].astype(str).str.match("# ")]
-    numbers = cells.index + 1
-    header, start, sample = split_header(
-        _as_text(cells).to_numpy().tolist(), lambda i: f"row {numbers[i]}"
-    )
-    frame = cells.iloc[start:].reset_index(drop=True).infer_objects()
-    if comments := len(filled) - len(numbers):
-        header.notes.append(f"skipped {counted(comments, 'comment row')}")
-    empty = sorted(set(range(numbers[start], numbers[-1])) - set(filled))
-    table = _in_memory(header, sample, frame, lambda row: f"row {numbers[start + row]}")
-    return replace(table, empty_lines=lambda: (len(empty), f"row {empty[0]}" if empty else ""))
+    cells = pd.DataFrame(rows[:end], dtype=object).dropna(how="all")
+    cells = cells.iloc[:, cells.notna().any().argmax() :]
+    kept = cells[~cells.iloc[:, 0].astype(str).str.match("# ")]
+    columns, start = split_header(_as_text(kept), lambda i: f"row {kept.index[i] + 1}", notes)
+    if comments := len(cells) - len(kept):
+        notes.append(f"skipped {counted(comments, 'comment row')}")
+    frame = kept.iloc[start:].infer_objects()
+    empty = sorted(set(range(frame.index[0], frame.index[-1])) - set(cells.index))
+    return _Stored(columns=columns, options=options, notes=notes, frame=frame, empty=empty)
 
 
 def open_netcdf(path: Path, options: ReadOptions) -> Table:
@@ -83,43 +100,56 @@ def open_zarr(path: Path, options: ReadOptions) -> Table:
 @contextmanager
 def _reading(form: str, extra: str | None = None) -> Iterator[None]:
     try:
-        yield
+        # xarray warns when it turns to cftime, for dates that we read as well as any.
+        with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
+            yield
     except (InputError, MemoryError):
         raise
     # These libraries share no base class for what they raise on a damaged file.
     except Exception as error:
         if isinstance(error, ImportError) and extra:
-            raise InputError(
-                f"reading {form} needs the {extra!r} extra; "
-                f'run pip install ".[{extra}]" in the project\'s folder'
-            ) from error
-        raise InputError(
-            f"it cannot be read as {form} ({error}); save it again, or correct its extension"
-        ) from error
+            remedy = f'run pip install ".[{extra}]" in the project\'s folder'
+            raise InputError(f"reading {form} needs the {extra!r} extra; {remedy}") from error
+        remedy = "save it again, or correct its extension"
+        raise InputError(f"it cannot be read as {form} ({error}); {remedy}") from error
 
 
-def _has_numbers(rows: Iterable[Iterable[object]]) -> bool:
-    """Whether a sheet holds a table, and not just a cover page or a few remarks."""
-    with_numbers = (row for row in rows if any(kind(str(cell)) == "number" for cell in row))
-    return len(list(islice(with_numbers, 2))) == 2
+def _plain(cell: object) -> object:
+    """A workbook holds 2024 as a float, and midnight as a bare date."""
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**63:
+        return int(cell)
+    return datetime(*cell.timetuple()[:3]) if type(cell) is date else None if cell == "" else cell
 
 
-def _choose_sheet(titles: list[str], wanted: str | None) -> str:
-    if not titles:
+def _choose_sheet(sheets: Iterator[Any], wanted: str | None) -> Any:
+    """The sheet with a table. A page of contents has few rows with numbers, if any."""
+    sizes = {}
+    for sheet in sheets:
+        rows = sheet.iter_rows() if sheet.height else []
+        with_numbers = (row for row in rows if any(kind(str(cell)) == "number" for cell in row))
+        sizes[sheet] = len(list(islice(with_numbers, 50)))
+    fewest = max(2, max(sizes.values(), default=0) // 5 if wanted is None else 0)
+    if not (tables := [sheet for sheet, size in sizes.items() if size >= fewest]):
         raise InputError(NO_ROWS)
-    found = [t for t in titles if wanted is None or t.casefold() == str(wanted).casefold()]
+    found = [s for s in tables if wanted is None or s.name.casefold() == str(wanted).casefold()]
     if len(found) != 1:
         problem = "several sheets" if wanted is None else f"no sheet {wanted!r}"
-        raise InputError(
-            f"it has {problem} with numbers; choose from {listing(titles)} with {spell('sheet')}"
-        )
+        titles = listing([sheet.name for sheet in tables])
+        raise InputError(f"it has {problem} with numbers; pick from {titles} with {spell('sheet')}")
     return found[0]
 
 
 def _from_dataset(dataset: xr.Dataset, options: ReadOptions) -> Table:
     """A variable on time is a column; one with a second dimension is a column per label."""
-    time = _time_dimension(dataset, options.time_column)
-    variables = {str(k): v for k, v in dataset.data_vars.items() if time in v.dims and v.ndim <= 2}
+    time = _time_dimension(dataset, str(options.time_column))
+    # One site of a grid keeps its latitude and longitude as dimensions, and the bounds of each
+    # step are no series.
+    variables = {
+        str(name): v.squeeze([d for d in v.dims if v.ndim > 2 and d != time and v.sizes[d] == 1])
+        for name, v in dataset.data_vars.items()
+        if time in v.dims and name != dataset[time].attrs.get("bounds")
+    }
+    variables = {name: variable for name, variable in variables.items() if variable.ndim <= 2}
     if not variables:
         raise InputError(f"no variable lies on {time!r} and at most one more dimension; select one")
     require_size(sum(variable.nbytes for variable in variables.values()))
@@ -132,24 +162,22 @@ def _from_dataset(dataset: xr.Dataset, options: ReadOptions) -> Table:
         labels = values[values.dims[1]].values.tolist() if values.ndim == 2 else [""]
         labels = [label.decode() if isinstance(label, bytes) else str(label) for label in labels]
         frames[name] = pd.DataFrame(values.values, index, labels)
-    return _from_frame(pd.concat(frames, axis=1), fields_first=True)
+    return _from_frame(pd.concat(frames, axis=1), options, fields_first=True)
 
 
-def _time_dimension(dataset: xr.Dataset, wanted: str | None) -> Hashable:
-    dims = list(dataset.dims)
+def _time_dimension(dataset: xr.Dataset, wanted: Hashable) -> Hashable:
+    dims, indexes = list(dataset.dims), dataset.indexes
     if wanted in dims:
         return wanted
-    dated = [dim for dim in dims if dataset[dim].dtype.kind == "M"]
+    dated = [dim for dim in dims if isinstance(indexes.get(dim), pd.DatetimeIndex | xr.CFTimeIndex)]
     found = dated or [dim for dim in dims if fold(str(dim)) in PERHAPS_TIME] or dims
     if len(found) != 1:
-        raise InputError(
-            f"any of the dimensions {listing([str(dim) for dim in found])} could be time; "
-            f"choose one with {spell('time_column')}"
-        )
+        names = listing([str(dim) for dim in found])
+        raise InputError(f"any of {names} could be time; choose one with {spell('time_column')}")
     return found[0]
 
 
-def _from_frame(frame: pd.DataFrame, *, fields_first: bool = False) -> Table:
+def _from_frame(frame: pd.DataFrame, options: ReadOptions, *, fields_first: bool = False) -> Table:
     levels = [
         [tidy(str(label)) for label in frame.columns.get_level_values(level)]
         for level in range(frame.columns.nlevels)
@@ -162,25 +190,13 @@ def _from_frame(frame: pd.DataFrame, *, fields_first: bool = False) -> Table:
         names = [str(name or "") for name in frame.index.names] + names
         tickers = [""] * frame.index.nlevels + tickers if tickers else []
         frame = frame.reset_index(allow_duplicates=True)
-    frame = frame.set_axis(range(frame.shape[1]), axis=1).reset_index(drop=True)
     if frame.empty:
         raise InputError(NO_ROWS)
-    sample = _as_text(frame).to_numpy().T.tolist()
-    header = Header(names=names, tickers=tickers)
-    return _in_memory(header, sample, frame, lambda row: f"row {row + 1}")
+    labelled = zip_longest(zip(*_as_text(frame), strict=True), names, tickers, fillvalue="")
+    columns = [Column(n, list(cells), *labels) for n, (cells, *labels) in enumerate(labelled)]
+    return _Stored(columns=columns, options=options, notes=[], frame=frame.reset_index(drop=True))
 
 
-def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
+def _as_text(frame: pd.DataFrame) -> list[list[str]]:
     head = frame.head(max(40, min(SAMPLE_ROWS, 20_000 // max(frame.shape[1], 1))))
-    return head.astype(object).map(str).where(head.notna(), "")
-
-
-def _in_memory(
-    header: Header, sample: list[list[str]], frame: pd.DataFrame, locate: Callable[[int], str]
-) -> Table:
-    return Table(
-        header=header,
-        sample=sample,
-        load=lambda labels, numbers: frame[labels + numbers],
-        locate=locate,
-    )
+    return list(head.astype(object).map(str).where(head.notna(), "").to_numpy().tolist())

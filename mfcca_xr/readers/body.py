@@ -14,8 +14,9 @@ import pandas as pd
 from ..errors import InputError
 from .cells import decimal_mark
 from .iso_stamps import parse_stamps, stamp_template
-from .lines import SPACES, records, short_row_notes
+from .lines import SPACES, empty_lines, records, short_row_notes
 from .options import counted
+from .table import Column, Table
 from .vocabulary import MISSING
 
 _MISSING_SPELLINGS = {form for word in MISSING for form in (word, word.upper(), word.title())}
@@ -23,36 +24,31 @@ _MISSING_SPELLINGS |= {"NaN"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Body:
-    """The text from the first data row on."""
+class Body(Table):
+    """A table of text, from the first data row on."""
 
     text: Callable[[], bytes]  # with all that stands above the rows
-    path: Path | None  # set if the file holds exactly that text
+    written: Callable[[], bytes]  # the same with its comments
+    path: Path | None  # set if the file holds exactly `text`
     offset: int
     first_line: int
     separator: str
-    sample: list[list[str]]
     most_cells: int  # in a row of the sample, with any empty ones at its end
     is_bare: bool  # no quotes anywhere, and no spaces before the sample's cells
-    decimal: str | None
-    notes: list[str]
 
-    def load(self, labels: list[int], numbers: list[int]) -> pd.DataFrame:
-        proven = (
-            self.decimal
-            or decimal_mark(chain.from_iterable(self.sample[i] for i in numbers))
-            or decimal_mark(chain.from_iterable(self.sample))
-        )
+    def load(self, labels: list[Column], numbers: list[Column]) -> pd.DataFrame:
+        marks = (decimal_mark(chain(*(c.cells for c in some))) for some in (numbers, self.columns))
+        proven = self.options.decimal or next(filter(None, marks), None)
         decimal = proven or ("." if self.separator in (",", SPACES) else None)
         # pandas drops thousands marks wherever they stand, so that 1.5 would become 15. It is
         # given plain numbers only; the other columns are left as text for the strict parser.
         if decimal is None or decimal == self.separator:
             typed, decimal = [], "."
         else:
-            typed = [i for i in numbers if _are_plain_numbers(self.sample[i], decimal)]
-        templates = {i: template for i in labels if (template := stamp_template(self.sample[i]))}
-        dtypes: dict[int, Any] = {i: str for i in labels + numbers if i not in typed}
-        dtypes.update({i: f"S{len(template)}" for i, template in templates.items()})
+            typed = [c.position for c in numbers if _are_plain_numbers(c.cells, decimal)]
+        templates = {c.position: form for c in labels if (form := stamp_template(c.cells))}
+        untyped = sorted({c.position for c in labels + numbers} - set(typed))
+        dtypes = {i: f"S{len(templates[i])}" if i in templates else str for i in untyped}
         frame = self._read(dtypes, typed, decimal)
 
         # Where the sample promised too much, the column is read again as text.
@@ -66,11 +62,14 @@ class Body:
                 frame[i] = pd.Series(stamps, copy=False)
         if irregular:
             frame[irregular] = self._read(dict.fromkeys(irregular, str), [], decimal)
-        return frame
+        return frame.set_axis([self.columns[int(i)] for i in frame.columns], axis=1)
 
     def locate(self, row: int) -> str:
         position, _ = next(islice(self._rows(), row, None), (row, None))
         return f"line {self.first_line + position + 1}"
+
+    def empty_lines(self) -> tuple[int, str]:
+        return empty_lines(self.written(), self.first_line)
 
     def _stream(self) -> io.BytesIO:
         stream = io.BytesIO(self.text())
@@ -81,7 +80,7 @@ class Body:
         return records(map(bytes.decode, self._stream()), self.separator)
 
     def _read(self, text: dict[int, Any], numbers: list[int], decimal: str) -> pd.DataFrame:
-        width = len(self.sample)
+        width = len(self.columns)
         # With `usecols` pandas accepts rows that have too many cells, and so shifted values. We
         # read one byte of each unwanted column instead, and of one more that must stay empty.
         columns = range(max(width, self.most_cells) + 1)
@@ -124,7 +123,7 @@ class Body:
         return frame[[*text, *numbers]]
 
     def _require_even_rows(self) -> None:
-        width = len(self.sample)
+        width = len(self.columns)
         for position, cells in self._rows():
             too_short = self.separator == SPACES and len(cells) < width
             if too_short or any(cell.strip() for cell in cells[width:]):

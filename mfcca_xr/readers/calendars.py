@@ -1,15 +1,19 @@
 """Bringing series with different trading days onto one calendar."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from ..core.arguments import choice
+from ..core.labels import format_label
 from ..errors import InputError
 from .options import counted, spell
 
 DEFAULT_CALENDAR = "majority"
 DEFAULT_MAX_GAP = 5
+_LONG_GAP = 6  # usual steps; a weekend between two holidays is five
 _DROPPED_WHEN = {
     "majority": "at most half of the listed series have a value",
     "common": "a series has no value",
@@ -51,16 +55,13 @@ def align_calendars(panel: xr.DataArray, calendar: str, max_gap: int) -> xr.Data
     if dropped:
         reason = "the value is missing" if n_series == 1 else _DROPPED_WHEN[calendar]
         notes.append(f"Dropped {counted(dropped, 'date')} on which {reason}.")
+    notes += _closed_gap_notes(panel["time"].values)
+    rows = counted(max_gap, "row")
     if carried:
-        notes.append(
-            f"Carried {counted(carried, 'value')} forward over gaps of up to "
-            f"{counted(max_gap, 'row')}; {spell('max_gap', 0)} leaves them missing."
-        )
+        values_carried = f"Carried {counted(carried, 'value')} forward over gaps of up to {rows}"
+        notes.append(f"{values_carried}; {spell('max_gap', 0)} leaves them missing.")
     if missing:
-        notes.append(
-            f"Left {counted(missing, 'value')} missing in gaps longer than "
-            f"{counted(max_gap, 'row')}."
-        )
+        notes.append(f"Left {counted(missing, 'value')} missing in gaps longer than {rows}.")
     return panel.copy(deep=False, data=values).assign_attrs(
         notes=notes,
         calendar=calendar,
@@ -70,6 +71,25 @@ def align_calendars(panel: xr.DataArray, calendar: str, max_gap: int) -> xr.Data
         n_values_carried=carried,
         n_values_missing=missing,
     )
+
+
+def _closed_gap_notes(times: NDArray[Any]) -> list[str]:
+    """The analysis takes the rows as evenly spaced, so the user has to know where they are not."""
+    if times.size < 3:
+        return []
+    steps = np.diff(times) if times.dtype.kind == "M" else np.diff(times).astype("timedelta64[s]")
+    long = np.flatnonzero(steps > _LONG_GAP * np.median(steps[:: 1 + steps.size // 999]))
+    # A market that is open by day stops every night and weekend, which is no news.
+    if long.size > max(2, steps.sum() / np.timedelta64(10, "D")):
+        long = long[steps[long] > np.timedelta64(5, "D")]
+    if not long.size:
+        return []
+    longest = np.sort(long[np.argsort(-steps[long], kind="stable")[:3]])
+    spans = [f"from {format_label(times[i])} to {format_label(times[i + 1])}" for i in longest]
+    return [
+        f"Closed {counted(long.size, 'long gap')}, so that the values on either side count as "
+        f"neighbours{'; the longest are' if long.size > 3 else ':'} {', '.join(spans)}."
+    ]
 
 
 def _listed(present: NDArray[np.bool_]) -> NDArray[np.bool_]:

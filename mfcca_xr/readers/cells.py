@@ -12,11 +12,14 @@ from .vocabulary import CURRENCIES, MISSING, MONTHS, fold, tidy
 Kind = Literal["missing", "number", "date", "clock", "text"]
 
 CLOCK = (
-    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"(?P<hour>\d\d?)[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
     r" ?(?P<half>[AaPp]\.?[Mm]\.?)? ?(?:Uhr)?"
     r"(?P<zone>(?:Z|UTC|GMT)?(?: ?[+-]\d\d?(?::?\d\d)?)?)"
 )
-CLOCK_START = re.compile(r"[ T_,]+(?=\d\d?:\d\d)|[ T](?=\d{6}$)")
+CLOCK_START = re.compile(r"[ T_,]+(?=\d\d?:\d\d)|(?<=\d)[ T](?=\d{6}$|\d\d?[.h]\d\d(?:\.\d\d)?$)")
+# 18.00.00 is a time of day, but 18.01.04 and 01.18.04 begin with a day and a month.
+_DAY, _MONTH = r"(?:0?[1-9]|[12]\d|3[01])\.", r"(?:0?[1-9]|1[0-2])\."
+_SURE_CLOCK = re.compile(rf"(?!{_DAY}{_MONTH}|{_MONTH}{_DAY}){CLOCK}")
 # Marks a month that was written as a word, so that only the day and the year can change places.
 NAMED = "M"
 
@@ -74,7 +77,7 @@ def _named_month_fields(day: str) -> tuple[str, str, str] | None:
     words, numbers = re.findall(r"[^\W\d]+", day), re.findall(r"\d+", day)
     if len(words) != 1:
         return None
-    month = next((str(i) for i, names in enumerate(MONTHS, 1) if words[0].startswith(names)), None)
+    month = month_number(words[0])
     match [len(number) for number in numbers] if month else None:
         case [4]:
             return numbers[0], str(month), "1"
@@ -87,6 +90,13 @@ def _named_month_fields(day: str) -> tuple[str, str, str] | None:
         case [1 | 2, 2]:
             return str(full_year(numbers[1])), str(month), numbers[0]
     return None
+
+
+def month_number(word: str) -> int | None:
+    """The month that a name such as 'Jan' or 'février' stands for."""
+    word = fold(word)
+    found = (i for i, names in enumerate(MONTHS, 1) if word.isalpha() and word.startswith(names))
+    return next(found, None)
 
 
 def full_year(year: str) -> int:
@@ -103,7 +113,7 @@ def kind(cell: str) -> Kind:
         return "missing"
     if to_number(cell, ".") is not None or to_number(cell, ",") is not None:
         return "number"
-    if re.fullmatch(CLOCK, tidy(cell)):
+    if _SURE_CLOCK.fullmatch(tidy(cell)):
         return "clock"
     return "date" if date_fields(CLOCK_START.split(tidy(cell))[0]) else "text"
 

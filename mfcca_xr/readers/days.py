@@ -9,24 +9,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .cells import NAMED, date_fields, full_year
+from .date_parts import YEARS, Stamps, count_turns
 from .options import spell
 from .table import Table
 
-Stamps = NDArray[np.datetime64]
-
-YEARS = range(1678, 2262)  # what datetime64[ns] can hold
 NOT_A_DATE = (
     "is not a date; write it like 2024-01-31, remove the row, "
     f"or choose another column with {spell('time_column')}"
 )
 _ORDERS = ("dmy", "mdy", "ymd")
-
-
-def are_months(values: NDArray[Any]) -> bool:
-    """Whether the numbers are all like 202401."""
-    if not (values.min() > 1800_00 and values.max() < 2100_00):
-        return False
-    return bool(np.isin(values % 100, range(1, 13)).all())
 
 
 def digits_as_days(values: NDArray[Any], order: str | None) -> pd.Series | None:
@@ -41,9 +32,8 @@ def digits_as_days(values: NDArray[Any], order: str | None) -> pd.Series | None:
     return pd.Series(np.array(["/".join(day) for day in fields], dtype=object)[codes])
 
 
-def parse_days(
-    table: Table, cells: pd.Series, days: pd.Series, order: str | None
-) -> tuple[Stamps, str | None]:
+def parse_days(table: Table, cells: pd.Series, days: pd.Series) -> tuple[Stamps, str | None]:
+    order = table.options.date_order
     codes, distinct = pd.factorize(days)
     fields = [date_fields(day.rstrip(" T_,")) for day in distinct.tolist()]
     readings = {
@@ -57,28 +47,19 @@ def parse_days(
         day = fields[codes[position]]
         problem = NOT_A_DATE
         if day and any(_to_date(day, other) for other in ("dmy", "mdy")):
-            problem = (
-                f"is not a date in the order {likeliest}; write all dates alike, "
-                f"and give their order with {spell('date_order', 'ORDER')}"
-            )
+            remedy = f"write all alike, and give their order with {spell('date_order', 'ORDER')}"
+            problem = f"is not a date in the order {likeliest}; {remedy}"
         raise table.cell_error(cells, position, problem)
     if "ymd" in valid and len(valid) > 1:
         if (year_first := _is_year_first(valid)) is None:
-            problem = (
-                "could have the year first or last, and no other date tells; give the order "
-                f"(dmy, mdy or ymd) with {spell('date_order', 'ORDER')}"
-            )
-            raise table.cell_error(cells, 0, problem)
+            remedy = f"give the order (dmy, mdy or ymd) with {spell('date_order', 'ORDER')}"
+            raise table.cell_error(cells, 0, f"could have the year first or last; {remedy}")
         valid = {name: dates for name, dates in valid.items() if (name == "ymd") == year_first}
     (name, dates), *others = valid.items()
     for _, other in others:
-        if (differs := (dates != other)[codes]).any():
-            raise table.cell_error(
-                cells,
-                int(differs.argmax()),
-                "could have the day or the month first, and no other date tells; set "
-                f"{spell('date_order', 'dmy')} or {spell('date_order', 'mdy')}",
-            )
+        orders = f"{spell('date_order', 'dmy')} or {spell('date_order', 'mdy')}"
+        problem = f"could have the day or the month first, and no other date tells; set {orders}"
+        table.refuse(cells, (dates != other)[codes], problem)
     inferred = order is None and any(day and len(day[0]) < 4 for day in fields)
     note = f"read dates in the order {name}" if inferred else None
     return dates.astype("datetime64[ns]")[codes], note
@@ -106,15 +87,10 @@ def _is_year_first(valid: dict[str, Stamps]) -> bool | None:
     if np.ptp(first.astype("datetime64[M]")).astype(int) == 0:
         return None
     # Mistaking years for days breaks the order of the rows, or scatters them over decades.
-    turns, other_turns = _turns(first), min(map(_turns, lasts))
+    turns, other_turns = count_turns(first), min(map(count_turns, lasts))
     if min(turns, other_turns) > first.size // 50:
         return None
     if turns != other_turns:
         return turns < other_turns
     span, *other_spans = (np.ptp(dates.astype(np.int64)) for dates in (first, *lasts))
     return bool(span * 5 < min(other_spans))
-
-
-def _turns(dates: Stamps) -> int:
-    """How many steps go against the usual direction."""
-    return int(min((dates[1:] > dates[:-1]).sum(), (dates[1:] < dates[:-1]).sum()))

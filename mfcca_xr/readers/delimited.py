@@ -1,42 +1,34 @@
 """Delimited text: work out its form from the first lines."""
 
+import io
 import re
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from statistics import mode
 
 from ..errors import InputError
+from . import lines as text
 from .body import Body
 from .cells import kind
+from .extent import end_of_table
 from .header import split_header
-from .lines import (
-    ONE_COLUMN,
-    SPACES,
-    blank_comments,
-    blank_true_comments,
-    empty_lines,
-    has_lone_returns,
-    line_offset,
-    plain_head,
-    records,
-    sample_lines,
-)
-from .options import ReadOptions, require_size
-from .table import Header, Table
+from .lines import ONE_COLUMN, SPACES, blank_comments, line_offset, records, sample_lines
+from .options import ReadOptions, counted
+from .table import Column, Table
 from .unpacking import to_utf8, unpack
 from .vocabulary import tidy
 
 
-def open_delimited(path: Path, options: ReadOptions) -> Table:
-    require_size(path.stat().st_size)
+def open_delimited(path: Path, options: ReadOptions, end: int | None = None) -> Table:
+    """The table in a file, or in its lines up to `end`."""
     # Holding a large file costs half as much as parsing it, so pandas alone reads a plain one.
-    head = plain_head(path)
+    head = None if end else text.plain_head(path)
     stored = head or path.read_bytes()
-    data, notes = to_utf8(unpack(stored), options.encoding)
-    if has_lone_returns(data):
-        data = re.sub(rb"\r+\n|\r", b"\n", data)
-    if re.match(rb"\s*(?:<!doctype|<html|<\?xml|[{\[]\s*[\"{\[])", data, re.IGNORECASE):
-        raise InputError("it holds HTML, XML or JSON, not a table; download it again as CSV")
+    data, notes = _as_text(stored, options)
+    if end:
+        data = data[: line_offset(data, end)]
+        notes.append(f"read only the first table, which ends in line {end}")
     written, commented = data, sample_lines(data)
     data = blank_comments(data)
     lines = sample_lines(data)
@@ -45,43 +37,56 @@ def open_delimited(path: Path, options: ReadOptions) -> Table:
     separator = _find_separator(telling)
     if data is not written:
         widths = [len(cells) for _, cells in records(telling, separator)]
-        data, skipped = blank_true_comments(written, separator, mode(widths[::-1] or [0]))
+        data, skipped = text.blank_true_comments(written, separator, mode(widths[::-1] or [0]))
         lines = sample_lines(data)
         notes += skipped
 
     rows = list(records(lines, separator))
-    header, start, sample = split_header(
-        [cells for _, cells in rows], lambda i: f"line {rows[i][0] + 1}", separator
-    )
+    if not end and path.is_file() and (end := end_of_table(rows)):
+        return open_delimited(path, options, end)
+    # Between spaces no row may be short, so the far shorter ones at the top are titles.
+    width = mode([len(cells) for _, cells in rows] or [0]) if separator == SPACES else 0
+    if n_titles := next((n for n, (_, cells) in enumerate(rows) if 2 * len(cells) >= width - 1), 0):
+        notes.append(f"skipped {counted(n_titles, 'line')} of titles")
+        rows = rows[n_titles:]
+    cells = [cells for _, cells in rows]
+    columns, start = split_header(cells, lambda i: f"line {rows[i][0] + 1}", notes, separator)
     first_line = rows[start][0]
-    if not header.names and 0 < first_line <= len(commented):
-        names = _commented_names(commented[first_line - 1], separator, len(sample))
-        header = Header(names=names, notes=header.notes)
-    header.notes.extend(notes)
+    if not any(column.heading for column in columns) and 0 < first_line <= len(commented):
+        columns = _with_commented_names(columns, commented[first_line - 1], separator)
     offset = line_offset(data, first_line)
     # pandas can read a path, but not a buffer, on several cores. Quotes can upset its count of
     # the lines to skip.
     as_stored = data is stored and path.is_file() and b'"' not in data[:offset]
-    body = Body(
-        text=cache(path.read_bytes) if head else lambda: data,
+    whole = cache(path.read_bytes)
+    return Body(
+        columns=columns,
+        options=options,
+        notes=notes,
+        separator=separator,
+        text=whole if head else lambda: data,
+        written=whole if head else lambda: written,
         path=path if as_stored else None,
         offset=offset,
         first_line=first_line,
-        separator=separator,
-        sample=sample,
-        most_cells=max(len(cells) for _, cells in rows[start:]),
+        most_cells=max(map(len, cells[start:])),
         is_bare=b'"' not in data and f"{separator} " not in "".join(lines[first_line:]),
-        decimal=options.decimal,
-        notes=header.notes,
     )
-    return Table(
-        header=header,
-        sample=sample,
-        load=body.load,
-        locate=body.locate,
-        separator=separator,
-        empty_lines=lambda: empty_lines(body.text() if head else written, first_line),
-    )
+
+
+def open_first_table(path: Path, options: ReadOptions) -> Table | None:
+    """The first of several tables, wherever it ends. This looks at every line, and so is slow."""
+    data = blank_comments(_as_text(path.read_bytes(), options)[0])
+    rows = records(map(bytes.decode, io.BytesIO(data)), _find_separator(sample_lines(data)))
+    end = end_of_table(rows, has_failed=True)
+    return open_delimited(path, options, end) if end else None
+
+
+def _as_text(stored: bytes, options: ReadOptions) -> tuple[bytes, list[str]]:
+    data, notes = to_utf8(unpack(stored), options.encoding)
+    if re.match(rb"\s*(?:<!doctype|<html|<\?xml|[{\[]\s*[\"{\[])", data, re.IGNORECASE):
+        raise InputError("it holds HTML, XML or JSON, not a table; download it again as CSV")
+    return re.sub(rb"\r+\n|\r", b"\n", data) if text.has_lone_returns(data) else data, notes
 
 
 def _find_separator(lines: list[str]) -> str:
@@ -127,8 +132,9 @@ def _separator_among_digits(lines: list[str], body: list[str]) -> str:
     return ONE_COLUMN
 
 
-def _commented_names(line: str, separator: str, width: int) -> list[str]:
+def _with_commented_names(columns: list[Column], line: str, separator: str) -> list[Column]:
     """numpy.savetxt writes the column names as a comment."""
     names = [tidy(name) for _, row in records([line.lstrip("#% ")], separator) for name in row]
-    is_header = line.startswith(("#", "%")) and len(names) == width
-    return names if is_header and all(kind(name) == "text" for name in names) else []
+    if line.startswith(("#", "%")) and list(map(kind, names)) == ["text"] * len(columns):
+        return [replace(column, heading=names[column.position]) for column in columns]
+    return columns

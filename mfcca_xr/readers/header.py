@@ -1,22 +1,22 @@
 """Telling titles, column names and data apart in the first rows of a table."""
 
 import re
-from collections.abc import Callable, Sequence
-from itertools import zip_longest
+from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate, dropwhile, starmap, zip_longest
 
 from ..errors import InputError
 from .cells import Kind, kind, usual_kind
 from .options import counted, require_shape
-from .table import NO_ROWS, Header
+from .table import NO_ROWS, Column
 from .vocabulary import KNOWN_NAMES, PERHAPS_TIME, TICKER, TIME, fold, tidy
 
 Row = list[str]
 
 
 def split_header(
-    rows: list[Row], locate: Callable[[int], str], separator: str | None = None
-) -> tuple[Header, int, list[list[str]]]:
-    """The header, the position of the first data row, and the columns from there down."""
+    rows: list[Row], locate: Callable[[int], str], notes: list[str], separator: str | None = None
+) -> tuple[list[Column], int]:
+    """The columns under their headings, and the position of the first data row."""
     require_shape(max(map(len, rows), default=0))
     lengths = [len(row) for row in rows]
     rows = [_trimmed(row) for row in rows]
@@ -30,7 +30,8 @@ def split_header(
     above = [i for i in range(start) if rows[i]]
     columns = _columns([row for row in rows[start:] if row])
 
-    header = Header()
+    names: Row = []
+    tickers: Row = []
     candidates = [i for i in above if len(rows[i]) >= min(2, len(kinds))]
     used = set()
     if candidates:
@@ -44,19 +45,16 @@ def split_header(
         if len(rows[above[-1]]) == 1 and fold(rows[above[-1]][0]) in TIME:
             names[0] = rows[above[-1]][0]
             used.add(above[-1])
-        header = Header(names=names)
         if ticker_row is not None:
             tickers = ["", *rows[ticker_row][1:]]
-            tickers += [""] * (len(names) - len(tickers))
-            names = names + [""] * (len(tickers) - len(names))
-            header = Header(names=_spread(names), tickers=_spread(tickers))
+            width = max(len(names), len(tickers))
+            names, tickers = _spread(names, width), _spread(tickers, width)
     if skipped := len(set(above) - used):
-        header.notes.append(
-            f"skipped {counted(skipped, 'row')} above the first data, in {locate(start)}"
-        )
-    width = len(header.names) or len(columns)
+        notes.append(f"skipped {counted(skipped, 'row')} above the first data, in {locate(start)}")
+    width = len(names) or len(columns)
     columns += [[""] * len(columns[0])] * (width - len(columns))
-    return header, start, columns[:width]
+    labelled = zip_longest(range(width), columns[:width], names, tickers, fillvalue="")
+    return list(starmap(Column, labelled)), start
 
 
 def counts_rows(cells: Sequence[str]) -> bool:
@@ -67,22 +65,17 @@ def counts_rows(cells: Sequence[str]) -> bool:
 
 
 def _trimmed(row: Row) -> Row:
-    cells = [tidy(cell) for cell in row]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    return list(dropwhile(lambda cell: not cell, map(tidy, reversed(row))))[::-1]
 
 
 def _columns(rows: list[Row]) -> list[list[str]]:
     return [list(column) for column in zip_longest(*rows, fillvalue="")]
 
 
-def _spread(cells: Row) -> Row:
+def _spread(cells: Row, width: int) -> Row:
     """A merged cell names every column up to the next name."""
-    spread = cells[:1]
-    for cell in cells[1:]:
-        spread.append(cell or spread[-1])
-    return spread
+    spread: Iterable[str] = accumulate(cells + [""] * width, lambda last, cell: cell or last)
+    return list(spread)[:width]
 
 
 def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
@@ -93,7 +86,8 @@ def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
         if "date" in kinds:
             return any(kind(cell) == "date" for cell in under(row, "date"))
         numbers = under(row, "number")
-        return any(numbers) and all(kind(cell) in ("number", "missing") for cell in numbers)
+        is_filled = any(numbers) and not _numbers_months(row)
+        return is_filled and all(kind(cell) in ("number", "missing") for cell in numbers)
 
     def is_damaged(row: Row, topmost: bool) -> bool:
         numbers = [cell for cell in under(row, "number") if kind(cell) == "number"]
@@ -101,7 +95,8 @@ def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
         if any(cell and not re.search(r"\d|^#+$", cell) for cell in under(row, "date")):
             return False
         # Series may be named by whole numbers, as German and Chinese stocks are.
-        return bool(numbers) and not (topmost and all(map(str.isdigit, numbers)))
+        are_names = (topmost or _numbers_months(row)) and all(map(str.isdigit, numbers))
+        return bool(numbers) and not are_names
 
     filled = [i for i, row in enumerate(rows) if row]
     clean = [n for n, i in enumerate(filled) if is_clean(rows[i])]
@@ -117,6 +112,11 @@ def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
     if first == 0 and len(filled) > 1 and _has_default_names(rows[filled[0]], rows[filled[1]]):
         first = 1
     return filled[first]
+
+
+def _numbers_months(row: Row) -> bool:
+    numbers = [cell.lstrip("0") for cell in row[1:13]]
+    return len(numbers) == 12 and counts_rows(numbers) and kind(row[0]) in ("text", "missing")
 
 
 def _has_default_names(row: Row, below: Row) -> bool:

@@ -11,8 +11,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import NDArray
 
-from .days import YEARS
+from .date_parts import YEARS, assemble
 
+Bytes = NDArray[np.uint8]
 _STAMP = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?)?", re.ASCII)
 # Where the date, hour, minute, second and nanoseconds stand in 2024-01-31 09:30:00.000000000.
 _FIELDS = ([0, 1, 2, 3, 5, 6, 8, 9], [11, 12], [14, 15], [17, 18], list(range(20, 29)))
@@ -42,9 +43,7 @@ def parse_stamps(cells: NDArray[np.bytes_], template: bytes) -> NDArray[np.datet
     return times.view("datetime64[ns]") if are_valid else None
 
 
-def _fill_nanoseconds(
-    characters: NDArray[np.uint8], zeros: NDArray[np.uint8], times: NDArray[np.int64]
-) -> bool:
+def _fill_nanoseconds(characters: Bytes, zeros: Bytes, times: NDArray[np.int64]) -> bool:
     """Write the stamps' times since 1970, and say whether all were valid."""
     is_digit = zeros == ord("0")
     # A row for each place. Unsigned, so a character below '0' comes out large.
@@ -56,28 +55,18 @@ def _fill_nanoseconds(
         return False
     # Each run of rows with one date is worked out once.
     firsts = np.append(0, np.flatnonzero(date[1:] != date[:-1]) + 1)
-    if (days := _days(date[firsts])) is None:
+    year, month, day = date[firsts] // 10_000, date[firsts] // 100 % 100, date[firsts] % 100
+    days = assemble({"year": year, "month": month, "day": day})
+    if np.isnat(days).any() or int(year.min()) not in YEARS or int(year.max()) not in YEARS:
         return False
-    times[:] = np.repeat(days * 86_400, np.diff(firsts, append=date.size))
+    times[:] = np.repeat(days.view(np.int64) // 10**6, np.diff(firsts, append=date.size))
     times += (hour * 60 + minute) * 60 + second
     times *= 10**9
     times += nanosecond
     return True
 
 
-def _days(dates: NDArray[np.int32]) -> NDArray[np.int64] | None:
-    """The days since 1970 of numbers such as 20240131, if all are dates."""
-    year, month, day = dates // 10_000, dates // 100 % 100, dates % 100
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
-    is_valid = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
-    are_dates = is_valid.all() and int(year.min()) in YEARS and int(year.max()) in YEARS
-    return days.view(np.int64) if are_dates else None
-
-
-def _field(
-    digits: NDArray[np.uint8], is_digit: NDArray[np.bool_], places: list[int]
-) -> NDArray[np.int32]:
+def _field(digits: Bytes, is_digit: NDArray[np.bool_], places: list[int]) -> NDArray[np.int32]:
     """The number that some places spell, where those that the template lacks are 0."""
     present = [place for place in places if place < is_digit.size and is_digit[place]]
     value = np.zeros(digits.shape[1], np.int32)

@@ -2,49 +2,95 @@
 
 from collections import Counter
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from ..core.labels import format_label
 from ..errors import InputError
+from .date_parts import from_model_dates, in_usual_unit
 from .options import counted, require_shape, spell
 from .series import Block, stem
 
+_UNITS = {"day": "datetime64[D]", "month": "datetime64[M]"}
 
-def with_distinct_names(blocks: list[Block]) -> list[Block]:
+
+def make_names_distinct(blocks: list[Block]) -> None:
     """A name that two files share is preceded by the file's stem, or else by its folder."""
-    for prefix in (stem, _folder):
+    for prefix in (stem, lambda path: path.absolute().parent.name):
         uses = Counter(name for block in blocks for name in block.names)
-        blocks = [
-            replace(
-                block,
-                names=[
-                    f"{prefix(block.path)}:{name}"
-                    if uses[name] > 1 and name != prefix(block.path)
-                    else name
-                    for name in block.names
-                ],
-            )
-            for block in blocks
-        ]
+        for block in blocks:
+            own = prefix(block.path)
+            block.names[:] = [f"{own}:{n}" if uses[n] > 1 and n != own else n for n in block.names]
     name, count = Counter(name for block in blocks for name in block.names).most_common(1)[0]
     if count > 1:
         files = " and ".join(str(block.path) for block in blocks if name in block.names)
         raise InputError(f"{files} give the same series name; list each file once, or rename one")
-    return blocks
 
 
-def _folder(path: Path) -> str:
-    return path.absolute().parent.name
+def match_times(block: Block, unit: str) -> Block:
+    """The block with each time moved to the start of its day or month."""
+    starts = _starts(block, unit)
+    if (repeated := starts[1:][starts[1:] == starts[:-1]]).size:
+        raise InputError(
+            f"{block.path} has several rows in the {unit} of {format_label(repeated[0])}; keep one "
+            f"value for each {unit}, such as the mean or the last"
+        )
+    return replace(block, times=starts)
+
+
+def unit_to_match(blocks: list[Block]) -> str | None:
+    """The day or the month, if no series has two values in one, and more times meet that way."""
+    axes = [b.times for b in blocks if b.times is not None and b.times.dtype.kind == "M"]
+    if len(axes) < max(2, len(blocks)) or min(times.size for times in axes) < 2:
+        return None
+    # The first rows spare large files the rest. A day can be an hour short, a month some days.
+    hours = min(np.median(np.diff(times[:100]) / np.timedelta64(1, "h")) for times in axes)
+    if hours < 20:
+        return None
+    unit = "month" if hours >= 28 * 24 else "day"
+    starts = [_starts(block, unit) for block in blocks]
+    if any((times[1:] == times[:-1]).any() for times in starts) or _count(starts) >= _count(axes):
+        return None
+    # Midnight in Frankfurt is written in UTC as the evening before, which shows at weekends.
+    nearest = [(times + np.timedelta64(12, "h")).astype("datetime64[D]") for times in axes]
+    if _count(nearest) < 0.95 * _count(starts):
+        raise InputError(
+            "the files stamp their days at different hours, and the later stamps seem to belong to "
+            f"the next day; correct them, or take the days as written with {spell('match', 'day')}"
+        )
+    return unit
+
+
+def _count(axes: list[NDArray[Any]]) -> int:
+    return len(pd.unique(np.concatenate(axes, dtype="datetime64[us]")))
+
+
+def _starts(block: Block, unit: str) -> NDArray[Any]:
+    times = block.times if block.local_dates is None else block.local_dates
+    if times is None or times.dtype.kind not in "MO":
+        raise InputError(f"{block.path} has no dates, so match does not apply; leave it out")
+    if times.dtype.kind == "M":
+        return in_usual_unit(times.astype(_UNITS[unit]))
+    start = {"hour": 0, "minute": 0, "second": 0} | ({"day": 1} if unit == "month" else {})
+    return in_usual_unit(from_model_dates(np.array([time.replace(**start) for time in times])))
 
 
 def join(blocks: list[Block]) -> xr.DataArray:
     """All series on the union of their times, NaN where a series has no value."""
-    _require_same_axis(blocks)
+    first = _describe_axis(blocks[0])
+    if odd := next((block for block in blocks if _describe_axis(block) != first), None):
+        raise InputError(
+            f"{blocks[0].path} has {first}, but {odd.path} has {_describe_axis(odd)}, so their "
+            "rows cannot be matched; give both the same kind of dates, or none and as many rows"
+        )
     names = np.array([name for block in blocks for name in block.names], dtype=object)
     axes = [np.arange(b.values.shape[1]) if b.times is None else b.times for b in blocks]
+    if len({axis.dtype for axis in axes}) > 1 and axes[0].dtype.kind == "M":
+        axes = [axis.astype("datetime64[us]") for axis in axes]  # nanoseconds would overflow
     if len(blocks) == 1:
         times, values = axes[0], blocks[0].values
     else:
@@ -69,20 +115,14 @@ def no_common_dates(blocks: list[Block]) -> InputError:
     ]
     return InputError(
         f"the series have no dates in common: {'; '.join(spans)}. Use files that cover the same "
-        f"period at the same times of day, or keep every date with {spell('calendar', 'union')}"
+        f"period, which no choice of --calendar can replace; if they stamp the same days or "
+        f"months differently, use {spell('match', 'day')} or {spell('match', 'month')}"
     )
 
 
-def _require_same_axis(blocks: list[Block]) -> None:
-    def describe(block: Block) -> str:
-        if block.times is None:
-            return f"{counted(block.values.shape[1], 'row')} and no time column"
-        return "dates" if block.times.dtype.kind == "M" else "plain numbers as times"
-
-    for block in blocks[1:]:
-        if describe(block) != describe(blocks[0]):
-            raise InputError(
-                f"{blocks[0].path} has {describe(blocks[0])}, but {block.path} has "
-                f"{describe(block)}, so their rows cannot be matched; give both a column of "
-                "dates, or the same number of rows and no time column"
-            )
+def _describe_axis(block: Block) -> str:
+    if block.times is None:
+        return f"{counted(block.values.shape[1], 'row')} and no time column"
+    if block.times.dtype.kind == "O":
+        return f"dates of the {block.times[0].calendar} calendar"
+    return "dates" if block.times.dtype.kind == "M" else "plain numbers as times"

@@ -1,8 +1,8 @@
 """Turning a column into floats, strictly: a cell is a number, is missing, or is an error."""
 
 import re
-from itertools import chain
 from numbers import Number
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,19 +13,22 @@ from .options import spell
 from .table import Table
 
 
-def parse_numbers(table: Table, cells: pd.Series, decimal: str | None) -> NDArray[np.float64]:
-    """The column's values, with NaN where they are missing."""
+def parse_numbers(table: Table, cells: pd.Series, time_mark: str = "") -> NDArray[np.float64]:
+    """The column's values, NaN where missing. Times come with a decimal mark, and have no gaps."""
+    marks = [] if time_mark else table.options.marks
     if cells.dtype.kind in "iuf":
         values = np.asarray(cells.astype(np.float64), np.float64)
     else:
-        values = _parse_text(table, cells, decimal)
-    if (infinite := np.isinf(values)).any():
-        problem = "is infinite; correct it, or leave the cell empty if the value is missing"
-        raise table.cell_error(cells, int(infinite.argmax()), problem)
+        values = _parse_text(table, cells, table.options.decimal or time_mark, marks)
+    if numbers := [n for mark in marks if (n := to_number(mark, ".")) is not None]:
+        # A file may hold -99.99 in single precision, which is another number in double.
+        singles = [float(np.float32(n)) for n in numbers if abs(n) < 3e38]
+        values = np.where(np.isin(values, numbers + singles), np.nan, values)
+    table.refuse(cells, np.isinf(values), "is infinite; correct it, or leave the cell empty")
     return values
 
 
-def _parse_text(table: Table, cells: pd.Series, decimal: str | None) -> NDArray[np.float64]:
+def _parse_text(table: Table, cells: pd.Series, decimal: str, marks: list[str]) -> NDArray[Any]:
     # Prices repeat, so each distinct cell is parsed once.
     codes, uniques = pd.factorize(cells)
     distinct = uniques.tolist()
@@ -34,7 +37,7 @@ def _parse_text(table: Table, cells: pd.Series, decimal: str | None) -> NDArray[
         decimal
         or decimal_mark(texts)
         # Outside text files the sample shows stored numbers, which say nothing about text cells.
-        or decimal_mark(chain.from_iterable(table.sample if table.separator else []))
+        or decimal_mark(cell for c in table.columns if table.separator for cell in c.cells)
         or _default_mark(table, cells, texts)
     )
     # The extra last entry serves the code -1, which marks a null.
@@ -44,7 +47,7 @@ def _parse_text(table: Table, cells: pd.Series, decimal: str | None) -> NDArray[
         number = float(cell) if stored else to_number(str(cell), decimal)
         if number is not None:
             values[code] = number
-        elif not is_missing(str(cell)):
+        elif not is_missing(str(cell)) and str(cell).strip() not in marks:
             raise table.cell_error(cells, int((codes == code).argmax()), _why(str(cell), decimal))
     return values[codes]
 
@@ -55,23 +58,16 @@ def _default_mark(table: Table, cells: pd.Series, texts: list[str]) -> str:
     doubtful = ",." if table.separator == ";" or hundreds else ","
     for text in texts:
         if any(mark in text for mark in doubtful) and to_number(text, ".") != to_number(text, ","):
-            raise table.cell_error(
-                cells,
-                int((cells == text).to_numpy(dtype=bool, na_value=False).argmax()),
-                f"could be {to_number(text, '.'):g} or {to_number(text, ','):g}; give the "
-                f"decimal mark with {spell('decimal', '.')} or {spell('decimal', ',')}",
-            )
+            readings = f"{to_number(text, '.'):g} or {to_number(text, ','):g}"
+            remedy = f"say which with {spell('decimal', '.')} or {spell('decimal', ',')}"
+            table.refuse(cells, cells.isin([text]), f"could be {readings}; {remedy}")
     return "."
 
 
 def _why(cell: str, decimal: str) -> str:
     other = "," if decimal == "." else "."
     if to_number(cell, other) is not None:
-        return (
-            f"is not a number with {decimal!r} as the decimal mark; correct it, or set "
-            f"{spell('decimal', other)} if that is the mark of the whole file"
-        )
-    return (
-        "is not a number; correct it, leave the cell empty if the value is missing, "
-        f"or choose another column with {spell('column')}"
-    )
+        remedy = f"correct it, or set {spell('decimal', other)} if that is the whole file's"
+        return f"is not a number with {decimal!r} as the decimal mark; {remedy}"
+    remedy = f"declare it missing with {spell('missing', 'MARK')}, or use {spell('column')}"
+    return f"is not a number; correct it, {remedy} to choose another column"

@@ -1,6 +1,6 @@
 """The options that say how to read a file, and the limits on its size."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ..core.arguments import choice
@@ -13,10 +13,10 @@ MAX_VALUES = MAX_BYTES // 8
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The arguments of `read_table` that apply to each file by itself."""
+    """The arguments of `read_table` that say how to read the files."""
 
     column: str | Sequence[str] | None = None
-    time_column: str | None = None
+    time_column: str | Sequence[str] | None = None
     ticker_column: str | None = None
     date_order: str | None = None
     decimal: str | None = None
@@ -25,6 +25,8 @@ class ReadOptions:
     start: object = None
     end: object = None
     trades: bool = False
+    missing: float | str | Sequence[float | str] | None = None
+    match: str | None = None
 
     def __post_init__(self) -> None:
         if self.date_order is not None:
@@ -33,6 +35,17 @@ class ReadOptions:
             choice("decimal", self.decimal, (".", ","))
         if not isinstance(self.encoding, str | None):
             raise InputError(f"encoding must be a name such as 'cp1252', got {self.encoding!r}")
+        if self.match is not None:
+            choice("match", self.match, ("day", "month"))
+            if self.trades:
+                raise InputError("trades keep their own times, so match does not apply; remove it")
+
+    @property
+    def marks(self) -> list[str]:
+        """What the user named as marking a missing value."""
+        given = self.missing.split(",") if isinstance(self.missing, str) else self.missing
+        marks = given if isinstance(given, Iterable) else [] if given is None else [given]
+        return [str(mark).strip() for mark in marks]
 
 
 def spell(name: str, value: object = "NAME") -> str:

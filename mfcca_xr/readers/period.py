@@ -1,6 +1,7 @@
 """Cutting times to the period between `start` and `end`."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,34 +13,29 @@ from ..errors import InputError
 from .options import spell
 
 
-def within_period(times: NDArray[Any], start: object, end: object) -> NDArray[np.bool_]:
+def within_period(times: NDArray[Any] | None, start: object, end: object) -> NDArray[np.bool_]:
     """Which times lie in the period. Both ends count, and a day, month or year counts whole."""
-    if times.dtype.kind != "M":
+    if times is None or times.dtype.kind not in "MO":
         raise InputError("it has no dates, so start and end do not apply; leave them out")
-    index = pd.DatetimeIndex(times)
-    inside = np.ones(times.size, dtype=bool)
-    if start is not None:
-        inside &= index >= _bounds("start", start)[0]
-    if end is not None:
-        inside &= index <= _bounds("end", end)[1]
+    first, last = _bound("start", start, "0001"), _bound("end", end, "9998")
+    # A model's 30 February can be compared with real dates only as text.
+    form = "datetime64[us]" if times.dtype.kind == "M" else "U26"
+    stamps = np.array(times if times.dtype.kind == "M" else [t.isoformat() for t in times], form)
+    inside = (stamps >= np.array(first, form)) & (stamps < np.array(last + 1, form))
     if not inside.any():
         raise InputError(
             f"it runs from {format_label(times.min())} to {format_label(times.max())}, and has no "
             f"row from {start or 'its start'} to {end or 'its end'}; change start or end"
         )
-    return inside
+    return np.asarray(inside)
 
 
-def _bounds(name: str, value: object) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """The first and the last instant that a value covers."""
-    text = str(value).strip()
-    try:
+def _bound(name: str, value: object, default: str) -> np.datetime64:
+    """The year, month, day or instant that a value names, in that unit."""
+    text = default if value is None else str(value).strip()
+    with suppress(ValueError, OverflowError):
         if re.fullmatch(r"\d{4}(?:-\d\d?){0,2}|\d{8}", text):
-            period = pd.Period(text)
-            return period.start_time, (period + 1).start_time - pd.Timedelta(1, "ns")
+            return np.datetime64("-".join(f.zfill(2) for f in re.findall(r"^\d{4}|\d\d?", text)))
         if re.match(r"\d{4}-\d\d-\d\d[ T]\d", text):
-            instant = pd.to_datetime(text, format="ISO8601", utc=True).tz_localize(None)
-            return instant, instant
-    except (ValueError, OverflowError):
-        pass
+            return pd.to_datetime(text, format="ISO8601", utc=True).as_unit("us").to_datetime64()
     raise InputError(f"{name} {text!r} is not a date; write it like {spell(name, '2024-01-31')}")

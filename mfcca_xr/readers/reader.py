@@ -1,8 +1,9 @@
 """The public reader."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -11,9 +12,9 @@ import xarray as xr
 
 from ..errors import InputError
 from .calendars import DEFAULT_CALENDAR, DEFAULT_MAX_GAP, align_calendars, check_calendar
-from .joining import join, no_common_dates, with_distinct_names
+from .joining import join, make_names_distinct, match_times, no_common_dates, unit_to_match
 from .options import ReadOptions, counted, listing
-from .series import Block, read_file
+from .series import Block, read_file, stem
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -27,19 +28,22 @@ def read_table(
     calendar: str = DEFAULT_CALENDAR,
     max_gap: int = DEFAULT_MAX_GAP,
     trades: bool = False,
-    time_column: str | None = None,
+    time_column: str | Sequence[str] | None = None,
     ticker_column: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    missing: float | str | Sequence[float | str] | None = None,
+    match: str | None = None,
 ) -> xr.DataArray:
     """Read series from tables, and put them on one calendar.
 
     Parameters
     ----------
     path_or_paths
-        Delimited text (also compressed), Parquet, xlsx, NetCDF or Zarr.
+        Delimited text (also compressed), Parquet, a workbook, NetCDF or Zarr.
+        ``"river.csv:flow"`` takes the column ``flow`` from that one file.
     column
         The column or columns to read. By default the adjusted close, else the close, else the
         price, else every column of numbers. Unnamed columns are ``"column1"``, ``"column2"``, ...
@@ -56,8 +60,8 @@ def read_table(
         Read the trades of one instrument for `waiting_times`: equal times are kept, in order,
         and no calendar applies.
     time_column, ticker_column
-        The column of times, and the column that names each row's instrument, if they are not
-        found by themselves.
+        The column of times, or several such as ``"YY,MM,DD"``, and the column that names each
+        row's instrument, if they are not found by themselves.
     date_order
         ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates such as 01/02/03.
     decimal
@@ -66,6 +70,12 @@ def read_table(
         The encoding of text that is not UTF-8 and has no byte-order mark.
     sheet
         The name of the sheet, in a workbook with several.
+    missing
+        The numbers or words that mark a missing value, such as ``[-999, -99.99]``. Any other
+        number that repeats far outside the rest is taken as missing if it is all nines, and
+        is refused if not; ``"none"`` keeps every number as data.
+    match
+        ``"day"`` or ``"month"``: match the series by that alone, whatever hour or day they state.
 
     Returns
     -------
@@ -89,16 +99,15 @@ def read_table(
         start=start,
         end=end,
         trades=trades,
+        missing=missing,
+        match=match,
     )
     if not trades:
         return read_panel(path_or_paths, options, calendar, max_gap)
     instruments, notes = read_trades(path_or_paths, options)
     if len(instruments) > 1:
-        names = [str(prices["series"].item()) for prices in instruments]
-        raise InputError(
-            f"the trades of {listing(names)} share no time axis; read one instrument at a time, "
-            "from a file of its own"
-        )
+        names = listing([str(prices["series"].item()) for prices in instruments])
+        raise InputError(f"the trades of {names} share no time axis; read each from its own file")
     return instruments[0].assign_attrs(notes=notes)
 
 
@@ -106,11 +115,12 @@ def read_panel(paths: Paths, options: ReadOptions, calendar: str, max_gap: int) 
     """The series of all files on one calendar; ``attrs["series_files"]`` has each one's file."""
     check_calendar(calendar, max_gap)
     blocks, notes = _read_files(paths, options)
+    if unit := options.match or unit_to_match(blocks):
+        blocks = [match_times(block, unit) for block in blocks]
+        notes.append(f"Matched the series by {unit}, and stamped each value with its start.")
     panel = join(blocks)
-    if panel["time"].dtype.kind == "M":
-        panel = align_calendars(panel, calendar, max_gap)
-    else:
-        panel = _keep_samples(panel)
+    has_dates = panel["time"].dtype.kind in "MO"
+    panel = align_calendars(panel, calendar, max_gap) if has_dates else _keep_samples(panel)
     notes += panel.attrs["notes"]
 
     origins = np.array([block.path for block in blocks for _ in block.names], dtype=object)
@@ -143,23 +153,35 @@ def read_trades(paths: Paths, options: ReadOptions) -> tuple[list[xr.DataArray],
     return instruments, notes
 
 
+def file_and_column(path: object) -> tuple[Path, str | None]:
+    """The parts of FILE:COLUMN. A file whose own name has a colon comes first."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, got {type(path).__name__}")
+    if re.match(r"(?:\w+::)*[A-Za-z][\w+.-]+://", text := str(os.fspath(path))):
+        raise InputError(f"{text} is a URL, but input files must be local; download it first")
+    text = os.path.expanduser(text)  # noqa: PTH111  (pathlib fails if there is no such user)
+    for end in reversed([found.start() for found in re.finditer(r"(?<=.):|$", text)]):
+        if os.path.exists(text[:end]):  # noqa: PTH110  (pathlib fails on a name that is too long)
+            return Path(text[:end]), text[end + 1 :] or None
+    return Path(text), None
+
+
 def _read_files(paths: Paths, options: ReadOptions) -> tuple[list[Block], list[str]]:
     if isinstance(paths, str) or not isinstance(paths, Iterable):
         paths = [paths]
     blocks: list[Block] = []
     notes: list[str] = []
     for path in paths:
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"expected the path of a file, got {type(path).__name__}")
-        file = Path(path)
-        with suppress(RuntimeError):  # no such user, so the tilde is part of the name
-            file = file.expanduser()
-        file_blocks, file_notes = read_file(file, options)
-        blocks += file_blocks
+        file, column = file_and_column(path)
+        found, file_notes = read_file(file, replace(options, column=column or options.column))
+        if column and found[0].names == [stem(file)]:  # it may give another column, too
+            found[0].names[0] = column
+        blocks += found
         notes += file_notes
     if not blocks:
         raise InputError("no files were given; name at least one")
-    return with_distinct_names(blocks), notes
+    make_names_distinct(blocks)
+    return blocks, notes
 
 
 def _keep_samples(panel: xr.DataArray) -> xr.DataArray:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -13,24 +14,25 @@ from numpy.typing import NDArray
 from ..analysis.transforms import chronological_order
 from ..errors import InputError
 from . import binary, checks
-from .cells import kind, usual_kind
-from .delimited import open_delimited
+from .cells import kind
+from .delimited import open_delimited, open_first_table
 from .layout import Layout, find_layout
+from .marks import blank_marks
 from .numbers import parse_numbers
-from .options import ReadOptions, counted, listing, require_shape, spell
+from .options import ReadOptions, counted, listing, require_shape, require_size, spell
 from .period import within_period
-from .table import NO_ROWS, Table
-from .time_columns import TimeColumns
-from .times import Times, parse_times
+from .table import NO_ROWS, Column, Table, names_of
+from .times import read_times
 from .vocabulary import KNOWN_NAMES, fold, tidy
 
 _OPENERS = {
     **dict.fromkeys([".parquet", ".pq"], binary.open_parquet),
-    **dict.fromkeys([".xlsx", ".xlsm"], binary.open_excel),
+    **dict.fromkeys([".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"], binary.open_workbook),
     **dict.fromkeys([".nc", ".nc4", ".cdf", ".netcdf"], binary.open_netcdf),
     ".zarr": binary.open_zarr,
 }
 _MOST_FOOTER_ROWS = 20
+Rows = slice | NDArray[Any]
 
 
 @dataclass(frozen=True)
@@ -41,20 +43,18 @@ class Block:
     names: list[str]
     values: NDArray[np.float64]
     times: NDArray[Any] | None
-    # The dates on the file's own clock, for trades whose times were converted to UTC.
+    # The dates on the file's own clock, if the times were converted to UTC.
     local_dates: NDArray[np.datetime64] | None = None
 
 
 def read_file(path: Path, options: ReadOptions) -> tuple[list[Block], list[str]]:
     """The series in a file, and notes on how it was read. Notes and errors name the file."""
-    notes: list[str] = []
     try:
-        blocks = _read_blocks(path, _open(path, options), options, notes)
+        return _read_first_table(path, options)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}; check the path") from error
-    return blocks, [f"{path.name}: {note}." for note in notes]
 
 
 def stem(path: Path) -> str:
@@ -64,103 +64,98 @@ def stem(path: Path) -> str:
     return tidy(found[1] if found else path.stem)
 
 
-def _open(path: Path, options: ReadOptions) -> Table:
-    path.stat()
+def _read_first_table(path: Path, options: ReadOptions) -> tuple[list[Block], list[str]]:
+    require_size(path.stat().st_size)
     opener = _OPENERS.get(path.suffix.lower())
     if opener is None and path.is_dir():
         if not any((path / marker).exists() for marker in ("zarr.json", ".zgroup")):
             raise InputError("it is a folder; name the files in it")
         opener = binary.open_zarr
-    return (opener or open_delimited)(path, options)
+    try:
+        return _read_table(path, (opener or open_delimited)(path, options))
+    except InputError:
+        # A second table spoils the first one's columns, so only a failure calls for the search.
+        if opener or not path.is_file() or (table := open_first_table(path, options)) is None:
+            raise
+    return _read_table(path, table)
 
 
-def _read_blocks(path: Path, table: Table, options: ReadOptions, notes: list[str]) -> list[Block]:
-    layout = find_layout(table, options)
-    frame = _load_rows(table, layout, notes)
-    notes[:0] = table.header.notes  # loading can add to them
-    if layout.row_numbers:
-        notes.append(f"took {listing([table.name(i) for i in layout.row_numbers])} as row numbers")
-    written = _read_times(table, layout.time, frame, options, notes)
-    times, local_dates = (None, None) if written is None else _to_utc(written, options, notes)
-    is_guess = written is not None and written.is_guess
+def _read_table(path: Path, table: Table) -> tuple[list[Block], list[str]]:
+    options, layout = table.options, find_layout(table)
+    frame = _load_rows(table, layout)
     n_rows = len(frame)
+    if layout.are_months:
+        frame, layout = _unfold_months(table, layout, frame)
+    if (time := layout.time) is None and options.trades:
+        raise InputError(f"trades need their times; name the column with {spell('time_column')}")
+    times, offsets, is_guess = None, None, False
+    if time:
+        for rival in time.rivals:
+            checks.require_same_dates(table, frame[time.main], frame[rival])
+        local, _, offsets, is_guess = read_times(table, time, frame)
+        times = local if offsets is None else local - offsets
+    dates = None if offsets is None else local.astype("datetime64[D]")
     if options.start is not None or options.end is not None:
-        inside = within_period(
-            np.arange(n_rows) if times is None else times, options.start, options.end
-        )
-        frame = frame[inside]
-        times, local_dates = _take(times, inside), _take(local_dates, inside)
-        notes.append(f"{len(frame):,} of {counted(n_rows, 'row')} lie in the chosen period")
+        inside = within_period(times, options.start, options.end)
+        frame, times, dates = frame[inside], _take(times, inside), _take(dates, inside)
+        table.notes.append(f"{len(frame):,} of {inside.size:,} rows lie in the chosen period")
 
-    columns, values = _read_values(table, layout, frame, options, notes)
-    whole = Block(path, _column_names(path, table, columns), values, times, local_dates)
-    taken = list(dict.fromkeys(table.name(i) for i in columns))
-    what = f"column {taken[0]!r}" if len(taken) == 1 else counted(len(columns), "column")
-    by = "with no time column" if layout.time is None else f"by {table.name(layout.time.main)!r}"
-    notes.insert(0, f"read {counted(n_rows, 'row')} of {what} {by}")
-
-    blocks = []
-    n_reordered = 0
+    columns, values = _read_values(table, layout, frame, times)
+    fields = [stem(path)] if layout.are_months else _column_names(path, table, columns)
+    blocks, is_reordered = [], False
     for ticker, rows in _instruments(table, layout, frame):
-        block = _select(whole, rows)
-        if ticker is not None:
-            names = [ticker] if len(columns) == 1 else [f"{ticker}:{n}" for n in whole.names]
-            block = replace(block, names=names)
-        if block.times is not None and (block.times[1:] < block.times[:-1]).any():
-            assert layout.time is not None
-            cells = frame[layout.time.main if layout.time.clock is None else layout.time.clock]
-            checks.require_whole_clock(table, cells.iloc[rows], block.times)
-            if is_guess:
-                cells = frame[layout.time.main].iloc[rows]
-                checks.require_one_direction(table, cells, block.times, options)
-            order = chronological_order(block.times)
-            block, rows = _select(block, order), np.arange(len(frame))[rows][order]
-            n_reordered += 1
-        if not options.trades:
-            checks.require_distinct_times(table, block.times, frame.index[rows])
-        elif layout.time is not None and layout.time.clock is None:
-            checks.require_times_of_day(table, layout.time.main, block.times)
-        if ticker is None:
-            checks.require_one_instrument(table, layout, frame.index[rows], block.values[0])
-            notes += checks.ignored_label_notes(table, layout, is_reordered=n_reordered > 0)
+        if time and times is not None:
+            if ((own := times[rows])[1:] < own[:-1]).any():
+                checks.require_sortable(table, time, frame.iloc[rows], own, is_guess)
+                rows, is_reordered = np.arange(len(frame))[rows][chronological_order(own)], True
+            checks.require_distinct_times(table, time, times[rows], frame.index[rows])
+        names = [ticker + f":{field}" * (len(fields) > 1) for field in fields] if ticker else fields
+        block = Block(path, names, values[:, rows], _take(times, rows), _take(dates, rows))
+        table.notes.extend(blank_marks(block.names, block.values, options))
         blocks.append(block)
-    if n_reordered:
-        notes.append("put the rows in order of time, oldest first")
-    return blocks
+    if layout.ticker is None:
+        checks.require_one_instrument(table, layout, frame.index[rows], block.values, is_reordered)
+    if is_reordered:
+        table.notes.append("put the rows in order of time, oldest first")
+    notes = [f"read {counted(n_rows, 'row')} of {_described(layout, columns)}", *table.notes]
+    return blocks, [f"{path.name}: {note}." for note in notes]
 
 
-def _take(array: NDArray[Any] | None, rows: slice | NDArray[Any]) -> NDArray[Any] | None:
+def _take(array: NDArray[Any] | None, rows: Rows) -> NDArray[Any] | None:
     return None if array is None else array[rows]
 
 
-def _select(block: Block, rows: slice | NDArray[np.intp]) -> Block:
-    times, local_dates = _take(block.times, rows), _take(block.local_dates, rows)
-    return replace(block, values=block.values[:, rows], times=times, local_dates=local_dates)
+def _described(layout: Layout, columns: list[Column]) -> str:
+    is_one = len({column.name for column in columns}) == 1
+    what = f"column {columns[0].name!r}" if is_one else counted(len(columns), "column")
+    if layout.time is None:
+        return f"{what} with no time column"
+    if layout.are_months:
+        return f"a year in {layout.time.main.name!r} and its twelve months"
+    parts = ", ".join(f"{c.name!r} as the {part}" for part, c in layout.time.parts.items())
+    return f"{what} by {parts or names_of([layout.time.main])}"
 
 
-def _load_rows(table: Table, layout: Layout, notes: list[str]) -> pd.DataFrame:
+def _load_rows(table: Table, layout: Layout) -> pd.DataFrame:
     """The columns in use, without empty rows and without the remarks below the data."""
-    labels = [] if layout.time is None else layout.time.columns
-    labels += [] if layout.ticker is None else [layout.ticker]
-    time = None if layout.time is None else layout.time.main
+    labels = [*(layout.time.columns if layout.time else []), *filter(None, [layout.ticker])]
     # Whole-number times are safely left to the file's own, much faster, number parser.
-    counts = [time] if time is not None and all(map(str.isdigit, table.sample[time])) else []
-    numbers = [i for i in layout.values if i not in labels]
-    frame = table.load([i for i in labels if i not in counts], counts + numbers)
-    if time is None:
-        notes += checks.empty_line_notes(table, len(frame))
+    whole = [layout.time.main, *layout.time.parts.values()] if layout.time else []
+    counts = [c for c in dict.fromkeys(whole) if all(map(str.isdigit, c.cells))]
+    numbers = counts + [c for c in layout.values if c not in labels]
+    frame = table.load([c for c in labels if c not in counts], numbers)
+    if layout.time is None:
+        checks.note_empty_lines(table, len(frame))
         return frame
-    is_undated = frame[time].isna()
-    if frame[time].dtype.kind == "O":
-        is_undated |= frame[time] == ""
-    undated = frame[is_undated]
+    times = frame[layout.time.main]
+    undated = frame[times.isna() | (times == "") if times.dtype.kind == "O" else times.isna()]
     if len(undated):
         is_empty = undated.map(lambda cell: pd.isna(cell) or kind(str(cell)) == "missing")
         frame = frame.drop(undated.index[is_empty[layout.values].all(axis=1)])
-    last = [str(cell) for cell in frame[time].tail(_MOST_FOOTER_ROWS + 1)][::-1]
-    footer = next((n for n, cell in enumerate(last) if not _is_remark(cell)), 0)
-    if footer:
-        notes.append(f"skipped {counted(footer, 'row')} below the data, from {last[footer - 1]!r}")
+    last = [str(cell) for cell in frame[layout.time.main].tail(_MOST_FOOTER_ROWS + 1)][::-1]
+    if footer := next((n for n, cell in enumerate(last) if not _is_remark(cell)), 0):
+        first = last[footer - 1]
+        table.notes.append(f"skipped {counted(footer, 'row')} below the data, from {first!r}")
         frame = frame.iloc[:-footer]
     if frame.empty:
         raise InputError(NO_ROWS)
@@ -172,123 +167,76 @@ def _is_remark(cell: str) -> bool:
     return kind(cell) == "text" and bool(re.match(r"\W*[^\W\d]{2}", cell))
 
 
-def _read_times(
-    table: Table,
-    time: TimeColumns | None,
-    frame: pd.DataFrame,
-    options: ReadOptions,
-    notes: list[str],
-) -> Times | None:
-    if time is None:
-        if options.trades:
-            raise InputError(
-                f"trades need their times; name the column with {spell('time_column')}"
-            )
-        return None
-    for rival in time.rivals:
-        checks.require_same_dates(table, frame[time.main], frame[rival])
-    cells = _joined(frame, [time.main, *time.date_parts], "-")
-    if len(time.date_parts) == 1:
-        cells += "-1"
-    clock = None if time.clock is None else frame[time.clock]
-    if time.am_pm is not None and time.clock is not None:
-        clock = _joined(frame, [time.clock, time.am_pm], " ")
-    elif time.am_pm is not None and ":" in table.sample[time.main][0]:
-        cells = _joined(frame, [time.main, time.am_pm], " ")
-    times = parse_times(table, cells, clock, options)
-    if times.note:
-        notes.append(times.note)
-    return times
-
-
-def _joined(frame: pd.DataFrame, columns: list[int], mark: str) -> pd.Series:
-    """The cells of several columns as one text, under the name of the first."""
-    if len(columns) == 1:
-        return frame[columns[0]]
-    # An empty row turns a column of whole numbers into floats.
-    first, *rest = (frame[i].astype(str).str.strip().str.removesuffix(".0") for i in columns)
-    for cells in rest:
-        first = first + mark + cells
-    return first.rename(columns[0])
-
-
-def _to_utc(
-    times: Times, options: ReadOptions, notes: list[str]
-) -> tuple[NDArray[Any], NDArray[np.datetime64] | None]:
-    if times.offsets is None or not times.offsets.any():
-        return times.local, None
-    dates = times.local.astype("datetime64[D]")
-    if (dates == times.local).all():
-        # In UTC, midnight in Frankfurt would fall on the day before midnight in New York.
-        notes.append("every time is a local midnight, so kept the dates and dropped the time zone")
-        return times.local, None
-    notes.append("converted the times to UTC")
-    return times.local - times.offsets, dates if options.trades else None
+def _unfold_months(
+    table: Table, layout: Layout, frame: pd.DataFrame
+) -> tuple[pd.DataFrame, Layout]:
+    """A row for each month, with its value in January's column and its number in February's."""
+    assert layout.time is not None
+    months = [parse_numbers(table, frame[column]) for column in layout.values]
+    value, month = layout.values[:2]
+    frame = frame.iloc[np.arange(len(frame)).repeat(12)].copy()
+    frame[value], frame[month] = np.ravel(months, "F"), np.arange(len(frame)) % 12 + 1
+    time = replace(layout.time, parts={"year": layout.time.main, "month": month})
+    return frame, replace(layout, time=time, values=[value])
 
 
 def _read_values(
-    table: Table, layout: Layout, frame: pd.DataFrame, options: ReadOptions, notes: list[str]
-) -> tuple[list[int], NDArray[np.float64]]:
-    """The columns that turn out to hold numbers, and their values on (column, row)."""
+    table: Table, layout: Layout, frame: pd.DataFrame, times: NDArray[Any] | None
+) -> tuple[list[Column], NDArray[np.float64]]:
+    """The columns that turn out to be series, and their values on (column, row)."""
     require_shape(len(layout.values), len(frame))
-    kept: list[int] = []
+    is_open = len(layout.values) > 1 and table.options.column is None
+    kept: list[Column] = []
     values = np.empty((len(layout.values), len(frame)))
-    for i in layout.values:
-        cells = frame[i]
-        if (
-            len(layout.values) > 1
-            and options.column is None
-            and _is_all_text(table.sample[i], cells)
-        ):
-            continue
-        values[len(kept)] = parse_numbers(table, cells, options.decimal)
-        if not np.isnan(values[len(kept)]).all():
-            kept.append(i)
-    left_out = sorted(set(layout.values) - set(kept))
-    names = [table.ticker(i) or table.name(i) for i in left_out]
+    for column in layout.values:
+        if not (is_open and _is_all_text(column, frame[column])):
+            row = values[len(kept)] = parse_numbers(table, frame[column])
+            if not (np.isnan(row[0]) and np.isnan(row).all()):
+                kept.append(column)
+    left_out = set(layout.values) - set(kept)
+    names = [column.ticker or column.name for column in layout.values if column in left_out]
     if not kept:
         raise InputError(f"{listing(names)} holds no values; choose another with {spell('column')}")
     if names:
-        notes.append(f"left out {listing(names)} for want of numbers")
-    return kept, values[: len(kept)]
+        table.notes.append(f"left out {listing(names)} for want of numbers")
+    values = values[: len(kept)]
+    if not is_open or not (is_label := checks.are_labels(values, times)).any() or is_label.all():
+        return kept, values
+    names = [c.ticker or c.name for c in compress(kept, is_label)]
+    table.notes.append(f"left out {listing(names)} for never changing, or for restating the time")
+    return list(compress(kept, ~is_label)), values[~is_label]
 
 
-def _is_all_text(sample: list[str], cells: pd.Series) -> bool:
-    if cells.dtype.kind in "iuf" or usual_kind(sample) == "number":
+def _is_all_text(column: Column, cells: pd.Series) -> bool:
+    if cells.dtype.kind in "iuf" or column.kind == "number":
         return False
     return not any(kind(str(cell)) == "number" for cell in cells.dropna().unique())
 
 
-def _column_names(path: Path, table: Table, columns: list[int]) -> list[str]:
-    fields, tickers = [table.name(i) for i in columns], [table.ticker(i) for i in columns]
+def _column_names(path: Path, table: Table, columns: list[Column]) -> list[str]:
+    fields, tickers = [c.name for c in columns], [c.ticker for c in columns]
     if len(columns) == 1:
         # One of several series, unlike one field of an instrument, is named by its heading.
-        n_series = sum(
-            usual_kind(cells) == "number" and fold(name) not in KNOWN_NAMES | {""}
-            for name, cells in zip(table.header.names, table.sample, strict=False)
-        )
-        is_one_of_several = n_series > 1 and KNOWN_NAMES.isdisjoint(fold(fields[0]).split())
-        return [tickers[0] or (fields[0] if is_one_of_several else stem(path))]
-    for names in (tickers, fields, [f"{t}:{f}" for t, f in zip(tickers, fields, strict=True)]):
+        unknown = [c for c in table.columns if fold(c.heading) not in KNOWN_NAMES | {""}]
+        are_several = sum(c.kind == "number" for c in unknown) > 1
+        is_series = are_several and KNOWN_NAMES.isdisjoint(columns[0].word.split())
+        return [tickers[0] or (fields[0] if is_series else stem(path))]
+    for names in (tickers, fields, [f"{c.ticker}:{c.name}" for c in columns]):
         if all(names) and len(set(names)) == len(names):
             return names
     repeated = next(name for name in fields if fields.count(name) > 1)
     raise InputError(f"several columns are called {repeated!r}; give each its own name")
 
 
-def _instruments(
-    table: Table, layout: Layout, frame: pd.DataFrame
-) -> Iterator[tuple[str | None, slice | NDArray[np.intp]]]:
+def _instruments(table: Table, layout: Layout, frame: pd.DataFrame) -> Iterator[tuple[str, Rows]]:
     """Each ticker with its rows, in order of appearance. Case and stray spaces do not count."""
     if layout.ticker is None:
-        yield None, slice(None)
+        yield "", slice(None)
         return
     cells = frame[layout.ticker]
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     spellings = np.array(["" if pd.isna(c) else tidy(str(c)) for c in distinct], dtype=object)
-    if (unnamed := spellings == "").any():
-        problem = "is not a ticker; fill it in or remove the row"
-        raise table.cell_error(cells, int(unnamed[codes].argmax()), problem)
+    table.refuse(cells, (spellings == "")[codes], "is not a ticker; fill it in or remove the row")
     groups, tickers = pd.factorize(pd.Index([spelling.casefold() for spelling in spellings]))
     require_shape(len(tickers))
     uses, row_groups = np.bincount(codes), groups[codes]

@@ -1,141 +1,145 @@
-"""Turning one or two columns into times."""
+"""Turning the time columns into times."""
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from . import date_parts as parts
 from .cells import CLOCK, CLOCK_START, kind, usual_kind
-from .days import NOT_A_DATE, YEARS, are_months, digits_as_days, parse_days
+from .date_parts import NANOSECONDS, YEARS, in_usual_unit
+from .days import NOT_A_DATE, digits_as_days, parse_days
 from .numbers import parse_numbers
-from .options import ReadOptions
-from .table import Table
-from .vocabulary import DATE, fold, tidy, words_in
+from .table import Table, column_of
+from .time_columns import TimeColumns
+from .vocabulary import DATE, tidy, words_in
 
 Spans = NDArray[np.timedelta64]
 
-_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
-_SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "ns")
 
-
-@dataclass(frozen=True)
-class Times:
+class Times(NamedTuple):
     """Times as written (datetimes or plain numbers), and their offsets from UTC if stated."""
 
     local: NDArray[Any]
-    offsets: Spans | None = None
     note: str | None = None
-    # Set for plain numbers, which only their order shows to be times.
+    offsets: Spans | None = None
+    # Set for numbers that only their order shows to be times.
     is_guess: bool = False
 
 
-def parse_times(
-    table: Table, cells: pd.Series, clock: pd.Series | None, options: ReadOptions
-) -> Times:
-    if cells.isna().any():
-        raise table.cell_error(cells, int(cells.isna().argmax()), NOT_A_DATE)
+def read_times(table: Table, time: TimeColumns, frame: pd.DataFrame) -> Times:
+    cells, clock = frame[time.main], frame[time.clock] if time.clock else None
+    if time.am_pm and clock is not None:
+        clock = _joined(clock, frame[time.am_pm])
+    elif time.am_pm and ":" in time.main.cells[0]:
+        cells = _joined(cells, frame[time.am_pm])
+    written = Times(cells.to_numpy()) if "year" in time.parts else _parse(table, cells)
+    times, note, offsets, is_guess = written
+    if time.parts:
+        numbers = {p: parts.part_numbers(frame[c]) for p, c in time.parts.items() if p != "date"}
+        times = parts.assemble(numbers if "year" in numbers else numbers | {"date": times})
+        if (is_unreal := np.isnat(times)).any():
+            table.refuse(_joined(*(frame[c] for c in time.parts.values())), is_unreal, NOT_A_DATE)
+    if clock is not None and times.dtype.kind == "M":
+        spans, offsets = _parse_clocks(table, clock, clock.astype(str))
+        days = in_usual_unit(times.astype("datetime64[D]"))
+        times = days + (spans if days.dtype == "datetime64[ns]" else spans.astype("m8[us]"))
+    table.notes.extend([note] if note else [])
+    times = in_usual_unit(times)
+    if offsets is None or not offsets.any():
+        return Times(times, is_guess=is_guess)
+    if (times.astype("datetime64[D]") == times).all():
+        # In UTC, midnight in Frankfurt would fall on the day before midnight in New York.
+        table.notes.append("every time is a local midnight, so kept the dates and dropped the zone")
+        return Times(times)
+    table.notes.append("converted the times to UTC")
+    return Times(times, offsets=offsets)
+
+
+def _joined(first: pd.Series, *rest: pd.Series) -> pd.Series:
+    """The cells of several columns as one text, under the name of the first."""
+    return first.astype(str).str.cat(pd.concat(rest, axis=1).astype(str), sep=" ")
+
+
+def _parse(table: Table, cells: pd.Series) -> Times:
+    table.refuse(cells, cells.isna(), NOT_A_DATE)
     if cells.dtype.kind == "M":
-        times = _from_datetimes(table, cells)
-    elif (usual := usual_kind(map(str, cells.head(50)))) == "number":
-        times = _from_numbers(table, cells, options)
-    elif usual == "clock":
-        spans, _ = _parse_clocks(table, cells, cells.astype(str))
-        if (backwards := np.diff(spans) < -np.timedelta64(1, "h")).any() and spans[0] <= spans[1]:
-            problem = "seems to start another day; add a column with the date"
-            raise table.cell_error(cells, int(backwards.argmax()) + 1, problem)
-        times = Times(spans / np.timedelta64(1, "s"), note="took the times of day as seconds")
-    else:
-        times = _from_text(table, cells, options.date_order)
-    if clock is None or times.local.dtype.kind != "M":
-        return times
-    spans, offsets = _parse_clocks(table, clock, clock.astype(str))
-    return Times(times.local.astype("datetime64[D]") + spans, offsets, times.note)
-
-
-def number_format(values: NDArray[Any]) -> str | None:
-    """How numbers encode dates, if their size shows it: as digits, or as a unit since 1970."""
-    low, high = values.min(), values.max()
-    for scale, pattern in ((1, "%Y%m%d"), (10**4, "%Y%m%d%H%M"), (10**6, "%Y%m%d%H%M%S")):
-        if 1800_00_00 * scale < low and high < 2100_00_00 * scale:
-            return pattern
-    for unit, size in _NANOSECONDS.items():
-        # From 1973 to 2103; the ranges of the four units do not overlap.
-        if low >= 1e17 / size and high < 4.2e18 / size:
-            return unit
-    return None
+        return _from_datetimes(table, cells)
+    if calendar := getattr(cells.iloc[0], "calendar", None):
+        return Times(parts.from_model_dates(cells.to_numpy()), f"its calendar is {calendar}")
+    if (usual := usual_kind(map(str, cells.head(50)))) != "clock":
+        return _from_numbers(table, cells) if usual == "number" else _from_text(table, cells)
+    spans, _ = _parse_clocks(table, cells, cells.astype(str))
+    if spans.size > 1 and spans[0] <= spans[1]:
+        is_back = np.diff(spans) < -np.timedelta64(1, "h")
+        table.refuse(cells.iloc[1:], is_back, "seems to start another day; add a column of dates")
+    return Times(spans / np.timedelta64(1, "s"), "took the times of day as seconds")
 
 
 def _from_datetimes(table: Table, cells: pd.Series) -> Times:
     index = pd.DatetimeIndex(cells)
     if index.min().year not in YEARS or index.max().year not in YEARS:
-        raise table.cell_error(cells, int((~index.year.isin(YEARS)).argmax()), NOT_A_DATE)
+        table.refuse(cells, ~index.year.isin(YEARS), NOT_A_DATE)
     local = index.tz_localize(None).to_numpy("datetime64[ns]")
-    if index.tz is None:
-        return Times(local)
-    return Times(local, local - index.tz_convert(None).to_numpy("datetime64[ns]"))
+    offsets = None if index.tz is None else local - index.tz_convert(None).to_numpy(local.dtype)
+    return Times(local, offsets=offsets)
 
 
-def _from_numbers(table: Table, cells: pd.Series, options: ReadOptions) -> Times:
-    values: NDArray[Any] = parse_numbers(table, cells, options.decimal or _usual_mark(cells))
-    if np.isnan(values).any():
-        raise table.cell_error(cells, int(np.isnan(values).argmax()), NOT_A_DATE)
+def _from_numbers(table: Table, cells: pd.Series) -> Times:
+    # Times are written without thousands marks, so any mark in them is the decimal one.
+    mark = "," if any("," in str(cell) for cell in cells.head(50)) else "."
+    values: NDArray[Any] = parse_numbers(table, cells, time_mark=mark)
+    table.refuse(cells, np.isnan(values), NOT_A_DATE)
     if (values == np.floor(values)).all() and np.abs(values).max() < 2**63:
         values = values.astype(np.int64)
         if values.max() > 2**53:
             # A float cannot hold every digit of a time in nanoseconds.
             with suppress(ValueError, OverflowError):
                 values = cells.astype(np.int64).to_numpy()
-    usual = number_format(np.median(values, keepdims=True))
-    if usual in (None, "%Y%m%d") and (times := _from_day_numbers(table, cells, values, options)):
-        return times
-    if usual is None:
-        if options.trades and (times := _from_clock_digits(table, cells, values)):
-            return times
-        return Times(values, note="its times are plain numbers, not dates", is_guess=True)
-    if usual.startswith("%"):
-        digits = pd.Series(values).astype(str).str.removesuffix(".0")
-        stamps = pd.to_datetime(digits, format=usual, errors="coerce")
-        bad = ~stamps.dt.year.isin(YEARS) | (digits.str.len() != len(usual) + 2)
-        if bad.any():
-            raise table.cell_error(cells, int(bad.argmax()), NOT_A_DATE)
-        return Times(stamps.to_numpy("datetime64[ns]"))
-    size = _NANOSECONDS[usual]
+    unit, trades = parts.epoch_unit(np.median(values, keepdims=True)), table.options.trades
+    # Between trades, six or seven digits are a time of day, and ten are seconds.
+    is_clock = trades and not (10**7 < values[0] < 10**8 or values[0] > 10**11)
+    digits = None if is_clock else parts.from_digits(values)
+    if unit is None and (days := _from_day_numbers(table, cells, values, digits is not None)):
+        return days
+    if digits is not None:
+        table.refuse(cells, np.isnat(digits), NOT_A_DATE)
+        return Times(digits, "read dates as a year and a month" if values[0] < 10**6 else None)
+    if not trades and (stamps := parts.from_decimal_years(values)) is not None:
+        return Times(stamps, "read times as decimal years", is_guess=True)
+    if unit is None:
+        plain = Times(values, "its times are plain numbers, not dates", is_guess=True)
+        return (trades and _from_clock_digits(table, cells, values)) or plain
+    size = NANOSECONDS[unit]
     # Seconds may reach back before 1973; in a finer unit a small number is a change of unit.
-    lowest = -4.2e9 if usual == "s" else 1e16 / size
-    if (outside := (values < lowest) | (values >= 4.2e18 / size)).any():
-        problem = f"is not a time in {usual} since 1970 like the others; use one unit throughout"
-        raise table.cell_error(cells, int(outside.argmax()), problem)
+    is_outside = (values < (-4.2e9 if unit == "s" else 1e16 / size)) | (values >= 4.2e18 / size)
+    problem = f"is not a time in {unit} since 1970 like the others; use one unit throughout"
+    table.refuse(cells, is_outside, problem)
     whole, fraction = np.divmod(values, 1)
     # A float near 1e9 seconds is exact to a microsecond at best.
     rest = np.round(fraction * size, -3 if size > 10**3 else 0).astype(np.int64)
     nanoseconds = whole.astype(np.int64) * size + rest
-    return Times(nanoseconds.view("datetime64[ns]"), note=f"read times as {usual} since 1970, UTC")
+    return Times(nanoseconds.view("datetime64[ns]"), f"read times as {unit} since 1970, UTC")
 
 
 def _from_day_numbers(
-    table: Table, cells: pd.Series, values: NDArray[Any], options: ReadOptions
+    table: Table, cells: pd.Series, values: NDArray[Any], begin_with_year: bool
 ) -> Times | None:
-    """Dates such as 45322, 202401 and 31012024, which are not known by their size alone."""
-    name = table.name(int(str(cells.name)))
+    """Dates such as 45322 and 31012024, which are not known by their size alone."""
+    column, order = column_of(cells), table.options.date_order
     # Under another name, numbers of this size are as likely seconds since midnight.
-    is_date = fold(name) == "data" or bool(words_in(name) & DATE)
-    if is_date and values.min() >= 1e4 and values.max() < 8e4 and not _is_padded(table, cells):
-        milliseconds = np.round(values * 86_400_000).astype("timedelta64[ms]")
-        return Times(_SPREADSHEET_EPOCH + milliseconds, note="read dates as spreadsheet days")
-    order = options.date_order
-    days = digits_as_days(values, order) if is_date or (order and not options.trades) else None
-    if not options.trades and are_months(values) and (days is None or order is None):
-        months = (values // 100 - 1970) * 12 + values % 100 - 1
-        local = months.astype("datetime64[M]").astype("datetime64[ns]")
-        return Times(local, note="read dates as a year and a month")
-    if days is None:
+    is_date = column.word == "data" or bool(words_in(column.name) & DATE)
+    if is_date and values.min() >= 1e4 and values.max() < 8e4 and not _is_padded(cells):
+        elapsed = np.round(values * 86_400_000).astype("timedelta64[ms]")
+        return Times(np.datetime64("1899-12-30") + elapsed, "read dates as spreadsheet days")
+    is_month = begin_with_year and order is None and values.max() < 10**7
+    if is_month or not (is_date or (order and not table.options.trades)):
         return None
-    local, note = parse_days(table, cells, days, order)
-    return Times(local, note=note)
+    days = digits_as_days(values, order)
+    return None if days is None else Times(*parse_days(table, cells, days))
 
 
 def _from_clock_digits(table: Table, cells: pd.Series, values: NDArray[Any]) -> Times | None:
@@ -146,42 +150,33 @@ def _from_clock_digits(table: Table, cells: pd.Series, values: NDArray[Any]) -> 
     hours, rest = np.divmod(values, 10**4 * scale)
     minutes, seconds = np.divmod(rest, 100 * scale)
     seconds = seconds / scale
-    if minutes.max() >= 60 or seconds.max() >= 60:
+    # Within one minute both readings give the same waits.
+    if max(minutes.max(), seconds.max()) >= 60 or (scale == 1 and np.ptp(values // 100) == 0):
         return None
-    if scale == 1 and np.ptp(values // 100) == 0:
-        return None  # within one minute both readings give the same waits
     # A count would not keep its last two digits below 60 so many times.
-    if not _is_padded(table, cells) and len(pd.unique(np.floor(seconds))) < 20:
-        problem = (
-            "could be a count or a time of day without colons; write times like 09:30:50, or as "
-            "seconds since the first trade"
-        )
-        raise table.cell_error(cells, 0, problem)
-    return Times(hours * 3600 + minutes * 60 + seconds, note="took the times of day as seconds")
+    if not _is_padded(cells) and len(pd.unique(np.floor(seconds))) < 20:
+        remedy = "write times like 09:30:50, or as seconds since the first trade"
+        raise table.cell_error(cells, 0, f"could be a count or a time of day; {remedy}")
+    return Times(hours * 3600 + minutes * 60 + seconds, "took the times of day as seconds")
 
 
-def _is_padded(table: Table, cells: pd.Series) -> bool:
+def _is_padded(cells: pd.Series) -> bool:
     """Counts are written without leading zeros."""
-    return any(re.match(r"0\d", cell) for cell in table.sample[int(str(cells.name))])
+    return any(re.match(r"0\d", cell) for cell in column_of(cells).cells)
 
 
-def _usual_mark(cells: pd.Series) -> str:
-    """Times are written without thousands marks, so any mark in them is the decimal one."""
-    return "," if any("," in str(cell) for cell in cells.head(50)) else "."
-
-
-def _from_text(table: Table, cells: pd.Series, order: str | None) -> Times:
+def _from_text(table: Table, cells: pd.Series) -> Times:
     text = cells.astype(str)
-    if re.fullmatch(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+Z?)?", text.iloc[0]):
+    if re.fullmatch(r"\d{4}-\d\d-\d\d(?:[ T][\d:]+(?:\.\d+)?Z?)?", text.iloc[0]):
         with suppress(ValueError):
             stamps = pd.to_datetime(text, format="ISO8601", cache=False)
             # pandas also takes 'now', a bare year and an empty cell.
             if text.str.len().min() >= len("2024-01-31"):
                 return _from_datetimes(table, stamps)
     days, clocks = _split_stamps(text)
-    local, note = parse_days(table, cells, days, order)
+    local, note = parse_days(table, cells, days)
     spans, offsets = _parse_clocks(table, cells, clocks, optional=True)
-    return Times(local + spans, offsets, note)
+    return Times(local + spans, note, offsets)
 
 
 def _split_stamps(text: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -209,15 +204,12 @@ def _parse_clocks(
                 return stamps.to_numpy("datetime64[ns]").view("timedelta64[ns]")[codes], None
     parsed = [_to_clock(clock or ("0:00" if optional else "")) for clock in distinct.tolist()]
     spans, offsets = np.array(parsed, dtype="timedelta64[ns]")[codes].T
-    if np.isnat(spans).any():
-        problem = "has no valid time of day; write it like 09:30:00, and a time zone like -05:00"
-        raise table.cell_error(cells, int(np.isnat(spans).argmax()), problem)
-    unstated = np.isnat(offsets)
-    if unstated.all():
+    problem = "has no valid time of day; write it like 09:30:00, and a time zone like -05:00"
+    table.refuse(cells, np.isnat(spans), problem)
+    if np.isnat(offsets).all():
         return spans, None
-    if unstated.any():
-        problem = "has no time zone, but other rows have one; give it in all rows or in none"
-        raise table.cell_error(cells, int(unstated.argmax()), problem)
+    problem = "has no time zone, but other rows have one; give it in all rows or in none"
+    table.refuse(cells, np.isnat(offsets), problem)
     return spans, offsets
 
 
@@ -226,8 +218,7 @@ def _to_clock(text: str) -> tuple[int | None, int | None]:
     text = tidy(text)
     if text.isdigit() and len(text) <= 6:
         text = "{}{}:{}{}:{}{}".format(*text.zfill(6))
-    found = re.fullmatch(CLOCK, text)
-    if not found:
+    if not (found := re.fullmatch(CLOCK, text)):
         return None, None
     hour, minute = int(found["hour"]), int(found["minute"])
     second = float((found["second"] or "0").replace(",", "."))

@@ -16,6 +16,7 @@ from ..errors import InputError
 from .options import listing, require_size, spell
 from .vocabulary import CODE_PAGES, KNOWN_NAMES, fold
 
+_DAMAGE = (lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, zlib.error)
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
@@ -36,15 +37,7 @@ def unpack(data: bytes) -> bytes:
         elif data.startswith(b"PK\x03\x04"):
             data = _unzip(data)
         return _untar(data) if data[257:262] == b"ustar" else data
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        lzma.LZMAError,
-        tarfile.TarError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except (OSError, EOFError, RuntimeError, *_DAMAGE) as error:
         raise InputError(f"it cannot be unpacked ({error}); download or pack it again") from error
 
 
@@ -111,7 +104,7 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
 def _require_text(data: bytes) -> None:
     if b"\0" in data:
         raise InputError(
-            "it is neither text nor a format known by its name (.parquet, .xlsx, .nc, .zarr); "
+            "it is neither text nor a format known by its name (.parquet, .xls, .nc and so on); "
             "save it as one of those or as CSV"
         )
 
@@ -133,18 +126,14 @@ def _code_page(data: bytes, first_bad_byte: int) -> str:
     head = data[: 2**14]
     for code_page in CODE_PAGES:
         cells = re.split(r'[,;|\t"\r\n]', head.decode(code_page, errors="replace"))
-        if any(_is_known_foreign_name(cell) for cell in cells):
+        foreign = (cell for cell in cells if any(c.isalpha() and not c.isascii() for c in cell))
+        if any("\ufffd" not in cell and fold(cell) in KNOWN_NAMES for cell in foreign):
             return code_page
     partly_utf8 = not data.decode(errors="ignore").isascii()
     other_script = re.search(rb"[\x80-\xff]{3}", data)
     if partly_utf8 or other_script:
         raise _encoding_error(data, first_bad_byte, "UTF-8")
     return CODE_PAGES[0]
-
-
-def _is_known_foreign_name(cell: str) -> bool:
-    has_foreign_letter = any(c.isalpha() and not c.isascii() for c in cell)
-    return has_foreign_letter and "\ufffd" not in cell and fold(cell) in KNOWN_NAMES
 
 
 def _encoding_error(data: bytes, position: int, encoding: str) -> InputError:

@@ -56,9 +56,18 @@ DATE = _names(
     "date, dates, datetime, date time, trade date, datum, fecha, dato, tarih, дата, 日期, 日付, "
     "날짜, 일자"
 )
-YEAR = _names("year, yr, yyyy, jahr, année, año, anno, ano, jaar, rok, год, 年")
-MONTH = _names("month, mon, mo, mm, monat, mois, mes, mese, maand, miesiąc, месяц, 月")
-DAY = _names("day, dy, dd, tag, jour, día, giorno, dag, dzień, день, 日")
+# Headings that vouch for a part of a date. Under any other, the values have to show it.
+DATE_PARTS = {
+    name: part
+    for part, names in {
+        "year": "year, yr, yyyy, jahr, année, año, anno, ano, jaar, rok, год, 年",
+        "month": "month, mon, mo, mm, monat, mois, mes, mese, maand, miesiąc, месяц, 月",
+        "day": "day, dy, dd, tag, jour, día, giorno, dag, dzień, день, 日",
+        "day of the year": "doy, day of year, yday, jday, julian day",
+        "hour": "hour, hr, hh",
+    }.items()
+    for name in _names(names)
+}
 TIME = DATE | _names(
     "time, timestamp, time stamp, unix, epoch, ts, day, month, year, zeit, uhrzeit, hora, heure, "
     "czas, время, 时间, open time, jahr, monat"
@@ -80,7 +89,7 @@ KNOWN_NAMES = (PRICES | OTHER_FIELDS | PERHAPS_TIME | TICKER) - {""}
 MISSING = frozenset(
     {"", ".", "..", "...", "-", "--", "---", "?", "\N{EN DASH}", "\N{EM DASH}", "\\n"}
     | {"na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "null", "none", "nil", "missing"}
-    | {"nd", "n/d", "n.d.", "k.a.", "#n/a", "#n/a n/a", "#na", "#nv"}
+    | {"nd", "n/d", "n.d.", "k.a.", "#n/a", "#n/a n/a", "#na", "#nv", "***", "****"}
 )
 CURRENCIES = (
     r"(?:[A-Z]{0,2}\$|[€£¥₹₽₩₺₪₫₴฿¢円元원]|zł|Kč|kr\.?|Ft|Fr\.|руб\.?|"

@@ -3,17 +3,17 @@
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from ..analysis.transforms import log_returns, waiting_times
 from ..core.arguments import choice
+from ..core.walks import first_walk
 from ..errors import InputError
 from ..readers.calendars import DEFAULT_CALENDAR, DEFAULT_MAX_GAP
 from ..readers.options import ReadOptions, counted
-from ..readers.reader import read_panel, read_trades
+from ..readers.reader import file_and_column, read_panel, read_trades
 
 _TRANSFORM_NOTES = {
     "log-returns": "Took log returns",
@@ -67,7 +67,10 @@ def load_panel(paths: Sequence[str | os.PathLike[str]], options: InputOptions) -
         for name, value in asdict(options).items()
         if value is not None and name not in ("calendar", "max_gap")
     }
-    return panel.assign_attrs(settings, files=[Path(path).name for path in paths])
+    if options.missing is not None:
+        settings["missing"] = ",".join(options.marks)
+    files = [f.name + (f":{column}" if column else "") for f, column in map(file_and_column, paths)]
+    return panel.assign_attrs(settings, files=files)
 
 
 def _load_series(paths: Sequence[str | os.PathLike[str]], options: InputOptions) -> xr.DataArray:
@@ -89,7 +92,13 @@ def _load_series(paths: Sequence[str | os.PathLike[str]], options: InputOptions)
         f"{_TRANSFORM_NOTES[options.transform]}: {panel.sizes['series']:,} series of "
         f"{counted(panel.sizes['time'], 'value')}."
     )
-    return panel.assign_attrs(levels.attrs, notes=[*levels.attrs["notes"], note])
+    notes = [*levels.attrs["notes"], note]
+    if options.transform == "none" and (name := first_walk(panel)):
+        notes.append(
+            f"Series {name!r} is positive and wanders like a price, which gives exponents near "
+            "1.5; if it is one, use --transform log-returns, or --transform diff for other levels."
+        )
+    return panel.assign_attrs(levels.attrs, notes=notes)
 
 
 def _log_returns(prices: xr.DataArray) -> xr.DataArray:

@@ -2,9 +2,11 @@ import subprocess
 import sys
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
+import xlwt
 
 from mfcca_xr.errors import InputError
 from mfcca_xr.readers import read_table
@@ -76,7 +78,7 @@ def test_damaged_file_is_refused(write, suffix):
 def test_without_the_extras_text_reads_and_the_rest_name_their_extra(write):
     script = """
 import sys
-sys.modules.update(pyarrow=None, openpyxl=None, h5netcdf=None)
+sys.modules.update(pyarrow=None, python_calamine=None, h5netcdf=None)
 from mfcca_xr.readers import read_table
 print(read_table(sys.argv[1]).values.tolist())
 for path in sys.argv[2:]:
@@ -92,3 +94,81 @@ for path in sys.argv[2:]:
     assert output.startswith("[[1234.5, 2.5]]")
     for extra in ("parquet", "excel", "netcdf"):
         assert f'pip install ".[{extra}]"' in output
+
+
+def test_old_workbook_with_a_page_of_contents_and_several_headings(tmp_path):
+    book, as_date = xlwt.Workbook(), xlwt.easyxf(num_format_str="YYYY-MM-DD")
+    days, values = pd.bdate_range("2016-01-04", periods=60), np.arange(120).reshape(60, 2) / 2
+    sheets = {
+        "Contents": [["Spot prices"], ["Series", 2], ["Edition", 2016]],
+        "Data": [
+            *[["Back to Contents", "Spot prices"], ["Key", "K1", "K2"], ["Date", "A", "B"]],
+            *([day, *pair] for day, pair in zip(days, values.tolist(), strict=True)),
+        ],
+    }
+    for title, rows in sheets.items():
+        sheet = book.add_sheet(title)
+        for r, row in enumerate(rows):
+            for c, cell in enumerate(row):
+                sheet.write(r, c, cell, *[as_date] * isinstance(cell, pd.Timestamp))
+    book.save(tmp_path / "spot.xls")
+    panel = read_table(tmp_path / "spot.xls")
+    assert panel["series"].values.tolist() == ["A", "B"]
+    np.testing.assert_array_equal(panel["time"], days)
+    np.testing.assert_array_equal(panel, values.T)
+
+
+def test_limits_hold_for_workbooks(tmp_path, write):
+    with write("", "large.xls").open("r+b") as file:
+        file.truncate(4 * 2**30 + 1)
+    with pytest.raises(InputError, match="limit of 4 GiB"):
+        read_table(tmp_path / "large.xls")
+    (tmp_path / "large.xls").unlink()
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1048576"] = 1, 2
+    book.save(tmp_path / "sparse.xlsx")
+    with pytest.raises(InputError, match="limit"):
+        read_table(tmp_path / "sparse.xlsx")
+
+
+def model_file(path, start="0850-01-01", calendar="noleap", freq="D"):
+    """One cell of a grid as models write it, with the bounds of each step."""
+    times = xr.date_range(start, periods=801, freq=freq, calendar=calendar, use_cftime=True)
+    values = np.random.default_rng(0).normal(size=(2, 800))
+    model = xr.Dataset({"time_bnds": (("time", "bnds"), np.stack([times[:-1], times[1:]], 1))})
+    for name, series in zip(["tas", "pr"], values, strict=True):
+        model[name] = ("time", "lat", "lon"), series[:, None, None]
+    model["time"] = "time", times[:-1], {"bounds": "time_bnds"}
+    model.to_netcdf(path, encoding={"time": {"units": "hours since 0800-01-01"}})
+    return values
+
+
+@pytest.mark.parametrize("start", ["0850-01-01", "1990-01-01", "2290-01-01"])
+@pytest.mark.parametrize("calendar", ["noleap", "360_day", "all_leap", "julian", "standard"])
+def test_model_calendar(tmp_path, calendar, start):
+    values = model_file(tmp_path / "a.nc", start, calendar)
+    panel = read_table(tmp_path / "a.nc")
+    assert panel["series"].values.tolist() == ["tas", "pr"]
+    np.testing.assert_array_equal(panel, values)
+    assert panel["time"].dt.year[0] == int(start[:4])
+    march = read_table(tmp_path / "a.nc", start=f"{start[:4]}-03", end=f"{start[:4]}-03-30")
+    assert march["time"].dt.day.values.tolist() == list(range(1, 31))
+
+
+@pytest.mark.parametrize("calendar", ["noleap", "360_day"])
+def test_model_runs_meet_on_their_days(tmp_path, calendar):
+    values = model_file(tmp_path / "a.nc", "0850-01-01", calendar)
+    model_file(tmp_path / "b.nc", "0850-01-11 12:00", calendar)
+    panel = read_table([tmp_path / "a.nc", tmp_path / "b.nc"], column="pr", match="day")
+    np.testing.assert_array_equal(panel, [values[1, 10:], values[1, :-10]])
+
+
+def test_model_meets_observations_by_month_but_not_by_its_own_days(tmp_path):
+    values = model_file(tmp_path / "months.nc", "1650-01-16", "360_day", "30D")
+    months = pd.date_range("1700-01-01", periods=100, freq="MS", name="Date")
+    pd.Series(values[0, 600:700], months).to_csv(tmp_path / "seen.csv")
+    panel = read_table([f"{tmp_path}/months.nc:tas", tmp_path / "seen.csv"])
+    np.testing.assert_array_equal(panel, values[[0, 0], 600:700])
+    model_file(tmp_path / "days.nc", "1700-01-01", "360_day")
+    with pytest.raises(InputError, match=r"360_day calendar.*cannot be matched"):
+        read_table([tmp_path / "days.nc", tmp_path / "seen.csv"])

@@ -128,7 +128,7 @@ def test_order_of_rows_tells_where_the_year_stands(read, form):
                 TRADES,
                 "no times of day.*--time-column",
             )
-            for time in ("34200.", "9300010", "10.00.0")
+            for time in ("34200.", "9300010")
         ),
         (
             "Datum,Kurs / 2024-01-02,998 / 2024-01-03,1.002 / 2024-01-04,999",
@@ -206,6 +206,7 @@ def test_series_are_found(read, text, names):
         "date,timestamp,price / 2024-01-02,2024-01-02 09:30:50,1 / "
         "2024-01-02,2024-01-02 09:31:00,2",
         "date,timestamp,price / 2024-01-02,1704187850000,1 / 2024-01-02,1704187860000,2",
+        "Date,Time,Price / 2024-01-02,10.00.01,1 / 2024-01-02,10.00.11,2",
         "time,exchange,price / 34270,N,1 / 34280,P,2",
     ],
 )

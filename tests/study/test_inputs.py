@@ -110,3 +110,24 @@ def test_real_trades(real_data):
     panel = load_panel([path], InputOptions(trades=True))
     assert panel.shape == (2, 206_337 - 1 - 4)
     np.testing.assert_allclose((panel == 0).mean("time"), [0.83, 0.38], atol=0.01)
+
+
+def test_prices_left_as_they_are_get_a_note_in_terms_of_flags(tmp_path, command):
+    walks = 100 + np.cumsum(np.random.default_rng(0).normal(size=(500, 2)), axis=0)
+    np.savetxt(tmp_path / "prices.txt", walks)
+    status, _, notes = command(
+        "analyze", tmp_path / "prices.txt", "--transform", "none", "-o", tmp_path / "out.zarr"
+    )
+    assert (status, notes.count("like a price")) == (0, 1)
+    assert "--transform log-returns" in notes
+    returns = load_panel([tmp_path / "prices.txt"], InputOptions())
+    assert "like a price" not in " ".join(returns.attrs["notes"])
+
+
+def test_columns_and_marks_are_recorded_as_text(prices):
+    paths = [f"{path}:Close" for path in prices]
+    panel = load_panel(paths, InputOptions(missing=(5, 8.0), match="day", transform="none"))
+    assert panel.values.tolist() == [[9, 4, 16], [9, 3, 3]]
+    assert panel["series"].values.tolist() == ["a:Close", "b:Close"]
+    assert panel.attrs["files"] == ["a.csv:Close", "b.csv:Close"]
+    assert (panel.attrs["missing"], panel.attrs["match"]) == ("5,8.0", "day")
