@@ -1,7 +1,7 @@
 """Time read_table against pandas.read_csv on large generated files.
 
 Bare, pandas.read_csv leaves the times as text and checks nothing. It is also timed with the dates
-parsed, which is the least that a user would need.
+parsed, which is the least that a user would need. On a busy machine, --cpu gives steadier figures.
 """
 
 import argparse
@@ -42,10 +42,10 @@ def write_prices(path: Path, columns: list[str], megabytes: float) -> int:
     return rows
 
 
-def seconds(read: Callable[[Path], object], path: Path) -> float:
-    start = time.perf_counter()
+def seconds(read: Callable[[Path], object], path: Path, clock: Callable[[], float]) -> float:
+    start = clock()
     read(path)
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def main() -> None:
@@ -53,7 +53,9 @@ def main() -> None:
     parser.add_argument("--megabytes", type=float, default=500)
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--layouts", nargs="+", choices=LAYOUTS, default=list(LAYOUTS))
+    parser.add_argument("--cpu", action="store_true", help="count processor time on all cores")
     arguments = parser.parse_args()
+    clock = time.process_time if arguments.cpu else time.perf_counter
 
     print("| layout | MB | rows | read_table, s | times bare pandas | times pandas with dates |")
     print("| --- " * 6 + "|")
@@ -64,13 +66,13 @@ def main() -> None:
             dated = partial(pd.read_csv, index_col=0, parse_dates=True)
             # In turns, so that a busy spell cannot fall on one alone.
             rounds = [
-                [seconds(read, path) for read in (read_table, pd.read_csv, dated)]
+                [seconds(read, path, clock) for read in (read_table, pd.read_csv, dated)]
                 for _ in range(arguments.repeats)
             ]
             ours, *theirs = np.min(rounds, axis=0)
             ratios = " | ".join(f"{ours / peer:.1f}" for peer in theirs)
             print(
-                f"| {layout} | {path.stat().st_size / 1e6:.0f} | {rows:,} | {ours:.1f} | {ratios} |"
+                f"| {layout} | {path.stat().st_size / 1e6:.0f} | {rows:,} | {ours:.2f} | {ratios} |"
             )
 
 

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime
 from importlib import import_module
-from itertools import islice, zip_longest
+from itertools import islice, tee, zip_longest
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 import pandas as pd
 import xarray as xr
@@ -21,6 +21,8 @@ from .header import split_header
 from .options import ReadOptions, counted, listing, require_shape, require_size, spell
 from .table import NO_ROWS, SAMPLE_ROWS, Column, Table
 from .vocabulary import KNOWN_NAMES, PERHAPS_TIME, fold, tidy
+
+Rows = Iterator[Sequence[object]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,22 +56,17 @@ def open_parquet(path: Path, options: ReadOptions) -> Table:
 
 
 def open_workbook(path: Path, options: ReadOptions) -> Table:
-    with _reading("a workbook", extra="excel"):
-        from python_calamine import CalamineWorkbook
-
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
-                require_size(sum(item.file_size for item in archive.infolist()))
-        # Given a file and not its name, the library knows the format by the content.
-        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            sheet = _choose_sheet(map(book.get_sheet_by_name, book.sheet_names), options.sheet)
-            require_shape(sheet.width, sheet.height)
-            rows = [list(map(_plain, row)) for row in sheet.to_python(skip_empty_area=False)]
+    with _reading("a workbook", extra="excel"), path.open("rb") as file:
+        if zipfile.is_zipfile(file):
+            require_size(sum(item.file_size for item in zipfile.ZipFile(file).infolist()))
+        rows = list(_choose_sheet(dict(_sheets(path, file)), options.sheet))
+    require_shape(width := max(map(len, rows)), len(rows))
     texts = (["" if cell is None else str(cell) for cell in row] for row in rows)
     end = end_of_table((n, row) for n, row in enumerate(texts) if any(row))
     notes = [f"read only the first table, which ends in row {end}"] if end else []
     # The table need not start in the first row or column.
-    cells = pd.DataFrame(rows[:end], dtype=object).dropna(how="all")
+    padded = [[*row] + [None] * (width - len(row)) for row in rows[:end]]
+    cells = pd.DataFrame(padded, dtype=object).dropna(how="all")
     cells = cells.iloc[:, cells.notna().any().argmax() :]
     kept = cells[~cells.iloc[:, 0].astype(str).str.match("# ")]
     columns, start = split_header(_as_text(kept), lambda i: f"row {kept.index[i] + 1}", notes)
@@ -84,8 +81,7 @@ def open_netcdf(path: Path, options: ReadOptions) -> Table:
     with _reading("NetCDF", extra="netcdf"):
         with path.open("rb") as file:
             engine = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
-        if engine == "h5netcdf":
-            import_module("h5netcdf")  # xarray would report its absence as a ValueError
+        import_module(engine)  # xarray would report its absence as a ValueError
         with xr.open_dataset(path, engine=engine) as dataset:
             return _from_dataset(dataset, options)
 
@@ -100,8 +96,8 @@ def open_zarr(path: Path, options: ReadOptions) -> Table:
 @contextmanager
 def _reading(form: str, extra: str | None = None) -> Iterator[None]:
     try:
-        # xarray warns when it turns to cftime, for dates that we read as well as any.
-        with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
+        # openpyxl warns of styles that it skips, and xarray of dates that it leaves to cftime.
+        with warnings.catch_warnings(action="ignore"):
             yield
     except (InputError, MemoryError):
         raise
@@ -114,29 +110,43 @@ def _reading(form: str, extra: str | None = None) -> Iterator[None]:
         raise InputError(f"it cannot be read as {form} ({error}); {remedy}") from error
 
 
+def _sheets(path: Path, file: BinaryIO) -> Iterator[tuple[str, Rows]]:
+    # python-calamine reads every format, but loses the dates before 1900 that xlsx can hold.
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        book = import_module("openpyxl").load_workbook(file, read_only=True, data_only=True)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some programs record a range that is too small
+            yield sheet.title, sheet.values
+    else:
+        book = import_module("python_calamine").load_workbook(path)
+        for title in book.sheet_names:
+            rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            yield title, (list(map(_plain, row)) for row in rows)
+
+
 def _plain(cell: object) -> object:
-    """A workbook holds 2024 as a float, and midnight as a bare date."""
+    """Whole numbers as integers, days as datetimes and empty cells as None, as in openpyxl."""
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**63:
         return int(cell)
     return datetime(*cell.timetuple()[:3]) if type(cell) is date else None if cell == "" else cell
 
 
-def _choose_sheet(sheets: Iterator[Any], wanted: str | None) -> Any:
+def _choose_sheet(sheets: dict[str, Rows], wanted: str | None) -> Rows:
     """The sheet with a table. A page of contents has few rows with numbers, if any."""
     sizes = {}
-    for sheet in sheets:
-        rows = sheet.iter_rows() if sheet.height else []
+    for title, rows in sheets.items():
+        sheets[title], rows = tee(rows)
         with_numbers = (row for row in rows if any(kind(str(cell)) == "number" for cell in row))
-        sizes[sheet] = len(list(islice(with_numbers, 50)))
+        sizes[title] = len(list(islice(with_numbers, 50)))
     fewest = max(2, max(sizes.values(), default=0) // 5 if wanted is None else 0)
-    if not (tables := [sheet for sheet, size in sizes.items() if size >= fewest]):
+    if not (titles := [title for title, size in sizes.items() if size >= fewest]):
         raise InputError(NO_ROWS)
-    found = [s for s in tables if wanted is None or s.name.casefold() == str(wanted).casefold()]
+    found = [t for t in titles if wanted is None or t.casefold() == str(wanted).casefold()]
     if len(found) != 1:
         problem = "several sheets" if wanted is None else f"no sheet {wanted!r}"
-        titles = listing([sheet.name for sheet in tables])
-        raise InputError(f"it has {problem} with numbers; pick from {titles} with {spell('sheet')}")
-    return found[0]
+        remedy = f"choose from {listing(titles)} with {spell('sheet')}"
+        raise InputError(f"it has {problem} with numbers; {remedy}")
+    return sheets[found[0]]
 
 
 def _from_dataset(dataset: xr.Dataset, options: ReadOptions) -> Table:
@@ -165,23 +175,19 @@ def _from_dataset(dataset: xr.Dataset, options: ReadOptions) -> Table:
     return _from_frame(pd.concat(frames, axis=1), options, fields_first=True)
 
 
-def _time_dimension(dataset: xr.Dataset, wanted: Hashable) -> Hashable:
+def _time_dimension(dataset: xr.Dataset, wanted: str) -> Hashable:
     dims, indexes = list(dataset.dims), dataset.indexes
-    if wanted in dims:
-        return wanted
     dated = [dim for dim in dims if isinstance(indexes.get(dim), pd.DatetimeIndex | xr.CFTimeIndex)]
-    found = dated or [dim for dim in dims if fold(str(dim)) in PERHAPS_TIME] or dims
-    if len(found) != 1:
+    named = [dim for dim in dims if fold(str(dim)) in PERHAPS_TIME]
+    if len(found := [wanted] if wanted in dims else dated or named or dims) != 1:
         names = listing([str(dim) for dim in found])
         raise InputError(f"any of {names} could be time; choose one with {spell('time_column')}")
     return found[0]
 
 
 def _from_frame(frame: pd.DataFrame, options: ReadOptions, *, fields_first: bool = False) -> Table:
-    levels = [
-        [tidy(str(label)) for label in frame.columns.get_level_values(level)]
-        for level in range(frame.columns.nlevels)
-    ]
+    headings = map(frame.columns.get_level_values, range(frame.columns.nlevels))
+    levels = [[tidy(str(label)) for label in level] for level in headings]
     if not fields_first:
         levels.sort(key=lambda level: -sum(fold(label) in KNOWN_NAMES for label in level))
     names, tickers = levels[0], levels[1] if len(levels) > 1 else []

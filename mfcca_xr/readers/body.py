@@ -108,10 +108,8 @@ class Body(Table):
                 )
         except pd.errors.ParserError as error:
             self._require_even_rows()
-            raise InputError(
-                f"its rows cannot be split into cells ({str(error).strip()}); look for a quote "
-                "that is never closed, or for stray separators"
-            ) from error
+            remedy = "look for a quote that is never closed, or for stray separators"
+            raise InputError(f"its rows do not split ({str(error).strip()}); {remedy}") from error
         too_long = any((frame[i].to_numpy() != b"").any() for i in columns[width:])
         last = frame[width - 1]
         if too_long or (self.separator == SPACES and _has_empty(last)):

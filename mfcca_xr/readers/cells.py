@@ -61,10 +61,8 @@ def date_fields(day: str) -> tuple[str, str, str] | None:
     day = _WEEKDAY.sub("", tidy(day))
     if found := _NUMERIC_DATE.fullmatch(day):
         return (found[1], found[3], found[4]) if found[1] else (found[5], found[6], found[7])
-    if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", day):
-        return found[1], found[2], found[3]
-    if found := re.fullmatch(r"(\d{4})[-/M](\d\d)", day):
-        return found[1], found[2], "1"
+    if found := re.fullmatch(r"(\d{4})(?:(\d\d)(\d\d)|[-/M](\d\d))", day):
+        return found[1], found[2] or found[4], found[3] or "1"
     if found := re.fullmatch(r"(\d\d?)[-/](\d{4})", day):
         return found[2], found[1], "1"
     if found := re.fullmatch(r"(\d{4})[- ]?Q([1-4])", day):

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from ..core.labels import format_label
 from ..errors import InputError
 from .cells import is_missing
-from .date_parts import count_turns
 from .layout import Layout
 from .options import counted, listing, spell
 from .table import Table, column_of, names_of
@@ -27,15 +26,12 @@ def require_same_dates(table: Table, cells: pd.Series, rival: pd.Series) -> None
     if cells.equals(rival):
         return
     ours, theirs = (c.astype(str).str.strip().str.removesuffix(".0") for c in (cells, rival))
-    differs = (ours != theirs).to_numpy() & rival.notna().to_numpy()
-    for position in np.flatnonzero(differs):
-        if not is_missing(theirs.iloc[position]):
-            problem = (
-                f"differs from {ours.iloc[position]!r} in column {column_of(cells).name!r}; if "
-                "each series has its own dates, give each a file; else choose a column, by a name "
-                f"of its own, with {spell('time_column')}"
-            )
-            raise table.cell_error(rival, int(position), problem)
+    differing = rival[(ours != theirs) & rival.notna()]
+    problem = (
+        f"differs from the date in column {column_of(cells).name!r}; if each series has its own "
+        f"dates, give each a file; else choose one, by a unique name, with {spell('time_column')}"
+    )
+    table.refuse(differing, [not is_missing(str(cell)) for cell in differing], problem)
 
 
 def require_sortable(
@@ -57,9 +53,8 @@ def _require_one_direction(table: Table, cells: pd.Series, times: NDArray[Any]) 
         problem = "seems to start another day; write the times like 09:30:00.5"
     elif table.options.time_column is None:
         problem = (
-            "breaks the order of a column that was taken for the time; if it is the time, confirm "
-            f"that with {spell('time_column')}, and if it is a series, list it with "
-            f"{spell('column')}"
+            "breaks the order of a column that was taken for the time; confirm that with "
+            f"{spell('time_column')}, or list it as a series with {spell('column')}"
         )
     else:
         return
@@ -144,22 +139,6 @@ def _parts_prices(codes: NDArray[np.intp], values: NDArray[np.float64]) -> bool:
         return False
     least = np.maximum(_JUMP_STEPS * within.mean(), _JUMP_SHARE * np.abs(values[1:][changes]))
     return bool((across > least).mean() >= 0.5)
-
-
-def are_labels(values: NDArray[np.float64], times: NDArray[Any] | None) -> NDArray[np.bool_]:
-    """Which columns never change, as a station's number, or restate a part of the time."""
-    rows = np.unique(np.linspace(0, values.shape[1] - 1, 200).astype(int))
-    some = values[:, rows]
-    found = (np.ptp(some, axis=1) == 0) & (rows.size >= 10)
-    found[found] = np.ptp(values[found], axis=1) == 0
-    if times is not None and times.dtype.kind == "M" and rows.size >= 10:
-        at = pd.DatetimeIndex(times[rows])
-        # A series may count up as the days do, but it does not start again with them.
-        for part in map(np.asarray, (at.month, at.day, at.day_of_year, at.hour, at.minute)):
-            found |= (some == part).all(axis=1) & (count_turns(part) > 0)
-        years = at.year.to_numpy()
-        found |= ((some > years - 0.01) & (some < years + 1.01)).all(axis=1) & (np.ptp(years) > 0)
-    return np.asarray(found)
 
 
 def note_empty_lines(table: Table, n_rows: int) -> None:

@@ -15,7 +15,7 @@ YEARS = range(1678, 2262)  # what datetime64[ns] can hold
 NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 # Each part's unit, and the unit that it must stay within.
 _DATE_PARTS = {"month": ("M", "Y"), "day": ("D", "M"), "day of the year": ("D", "Y")}
-_CLOCK_PARTS = {"hour": (3600, 24), "minute": (60, 59), "second": (1, 60)}  # seconds, and most
+CLOCK_PARTS = {"hour": (3600, 24), "minute": (60, 59), "second": (1, 60)}  # seconds, and most
 
 
 def assemble(parts: Mapping[str, NDArray[Any]]) -> Stamps:
@@ -33,7 +33,7 @@ def assemble(parts: Mapping[str, NDArray[Any]]) -> Stamps:
             start, times = times, times + steps.astype(f"timedelta64[{unit}]")
             is_valid &= times.astype(f"datetime64[{within}]") == start
     times = times.astype("datetime64[us]")
-    for name, (seconds, most) in _CLOCK_PARTS.items():
+    for name, (seconds, most) in CLOCK_PARTS.items():
         if name in parts:
             values = _hours(parts[name]) if name == "hour" else parts[name]
             is_valid &= (values >= 0) & (values <= most)
@@ -85,7 +85,7 @@ def from_digits(values: NDArray[Any]) -> Stamps | None:
     extra = len(f"{middle:.0f}") - 4
     if extra not in (2, 3, 4, 6, 8, 10) or not 1800 <= middle / 10**extra < 2100:
         return None
-    names = ["day of the year"] if extra == 3 else ["month", "day", *_CLOCK_PARTS][: extra // 2]
+    names = ["day of the year"] if extra == 3 else ["month", "day", *CLOCK_PARTS][: extra // 2]
     parts = {}
     for name in reversed(names):
         values, parts[name] = np.divmod(values, 1000 if extra == 3 else 100)
@@ -98,6 +98,9 @@ def from_decimal_years(values: NDArray[Any]) -> Stamps | None:
     """The months, or else the days, in which years such as 1970.0417 fall."""
     if not (values.min() >= 1500 and values.max() < 2300 and (values % 1).any()):
         return None
+    hundredths = np.round(values % 1 * 100, 6)
+    if _is_whole(hundredths, 1, 12).all():  # 1970.01 to 1970.12 number the months
+        return assemble({"year": np.floor(values), "month": hundredths})
     steps = np.diff(np.unique(values))
     step = np.median(steps) if steps.size else 0
     months = round(12 * step)

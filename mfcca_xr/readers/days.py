@@ -13,10 +13,7 @@ from .date_parts import YEARS, Stamps, count_turns
 from .options import spell
 from .table import Table
 
-NOT_A_DATE = (
-    "is not a date; write it like 2024-01-31, remove the row, "
-    f"or choose another column with {spell('time_column')}"
-)
+NOT_A_DATE = f"is not a date; write it like 2024-01-31, drop the row, or set {spell('time_column')}"
 _ORDERS = ("dmy", "mdy", "ymd")
 
 
@@ -36,10 +33,8 @@ def parse_days(table: Table, cells: pd.Series, days: pd.Series) -> tuple[Stamps,
     order = table.options.date_order
     codes, distinct = pd.factorize(days)
     fields = [date_fields(day.rstrip(" T_,")) for day in distinct.tolist()]
-    readings = {
-        candidate: np.array([_to_date(day, candidate) for day in fields], dtype="datetime64[D]")
-        for candidate in ([order] if order else _ORDERS)
-    }
+    orders = [order] if order else _ORDERS
+    readings = {o: np.array([_to_date(day, o) for day in fields], "datetime64[D]") for o in orders}
     valid = {name: dates for name, dates in readings.items() if not np.isnat(dates).any()}
     if not valid:
         likeliest = min(readings, key=lambda name: np.isnat(readings[name]).sum())
@@ -57,8 +52,8 @@ def parse_days(table: Table, cells: pd.Series, days: pd.Series) -> tuple[Stamps,
         valid = {name: dates for name, dates in valid.items() if (name == "ymd") == year_first}
     (name, dates), *others = valid.items()
     for _, other in others:
-        orders = f"{spell('date_order', 'dmy')} or {spell('date_order', 'mdy')}"
-        problem = f"could have the day or the month first, and no other date tells; set {orders}"
+        flags = f"{spell('date_order', 'dmy')} or {spell('date_order', 'mdy')}"
+        problem = f"could have the day or the month first, and no other date tells; set {flags}"
         table.refuse(cells, (dates != other)[codes], problem)
     inferred = order is None and any(day and len(day[0]) < 4 for day in fields)
     note = f"read dates in the order {name}" if inferred else None

@@ -125,10 +125,8 @@ def _separator_among_digits(lines: list[str], body: list[str]) -> str:
         if not titles and len(holding) == len(body) > 0:
             if mark == SPACES:
                 return mark
-            raise InputError(
-                f"a line such as {body[0]!r} could be one number or two; "
-                "add a first line that names each column"
-            )
+            remedy = "add a first line that names each column"
+            raise InputError(f"a line such as {body[0]!r} could be one number or two; {remedy}")
     return ONE_COLUMN
 
 

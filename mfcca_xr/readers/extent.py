@@ -9,8 +9,8 @@ def end_of_table(rows: Iterable[tuple[int, list[str]]], *, has_failed: bool = Fa
     """The line after the first table's last row, given each row with its line.
 
     A row of the table has a number or a date where the first row has its first. Words end the
-    table if they are set apart, fill several lines or repeat the header; otherwise they may be a
-    damaged row. If reading all as one table `has_failed`, a short table and a footer count too.
+    table if they are set apart, form a title and a header, or repeat the header; others may be
+    damaged rows. If reading all as one table `has_failed`, a short table and a footer count too.
     """
     key, width, fewest, n_rows, last, is_apart = 0, 0, 0, 0, -1, False
     header: list[str] = []
@@ -21,7 +21,8 @@ def end_of_table(rows: Iterable[tuple[int, list[str]]], *, has_failed: bool = Fa
             fewest = 3 if has_failed or kind(cells[0]) == "date" else 12
         # A label with one number is a detail of the title, and a lone number one of the footer.
         if len(cells) > max(2 * (key > 0), key, width > 1) and _is_value(cells[key]):
-            if words and (is_apart or len(words) > 1 or words[0] == header):
+            has_title = len({sum(map(bool, row)) for row in words}) > 1
+            if words and (is_apart or has_title or words[0] == header):
                 return last + 1
             n_rows, last, words = n_rows + 1, line, []
         elif kinds := {kind(cell) for cell in cells[key:] or cells} - {"missing"}:

@@ -57,11 +57,10 @@ def split_header(
     return list(starmap(Column, labelled)), start
 
 
-def counts_rows(cells: Sequence[str]) -> bool:
-    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
-    return len(cells) > 1 and any(
-        all(cell == str(number) for number, cell in enumerate(cells, first)) for first in (0, 1)
-    )
+def counts_rows(cells: Sequence[str], firsts: Iterable[int] = (0, 1)) -> bool:
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..., or count up from another of `firsts`."""
+    runs = (enumerate(cells, first) for first in firsts)
+    return len(cells) > 1 and any(all(cell == str(n) for n, cell in run) for run in runs)
 
 
 def _trimmed(row: Row) -> Row:
@@ -116,7 +115,7 @@ def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
 
 def _numbers_months(row: Row) -> bool:
     numbers = [cell.lstrip("0") for cell in row[1:13]]
-    return len(numbers) == 12 and counts_rows(numbers) and kind(row[0]) in ("text", "missing")
+    return len(numbers) == 12 and counts_rows(numbers, [1]) and kind(row[0]) in ("text", "missing")
 
 
 def _has_default_names(row: Row, below: Row) -> bool:
@@ -139,9 +138,8 @@ def _fit_names(names: Row, columns: list[list[str]], separator: str | None, plac
         if kinds[:2] == ["date", "clock"] and separator == " ":
             return [names[0], "", *names[1:]]
         # R writes no name above its row labels.
-        numbered = all(map(str.isdigit, columns[0])) and counts_rows(
-            [str(int(cell) - int(columns[0][0])) for cell in columns[0]]
-        )
+        labels = [str(int(cell)) if cell.isdecimal() else "" for cell in columns[0]]
+        numbered = all(labels) and counts_rows(labels, [int(labels[0])])
         dated = kinds[0] == "date" and separator != ","
         if (numbered or dated) and names[0] and fold(names[0]) not in PERHAPS_TIME:
             return ["", *names]

@@ -22,7 +22,7 @@ def make_names_distinct(blocks: list[Block]) -> None:
     """A name that two files share is preceded by the file's stem, or else by its folder."""
     for prefix in (stem, lambda path: path.absolute().parent.name):
         uses = Counter(name for block in blocks for name in block.names)
-        for block in blocks:
+        for block in (b for b in blocks if any(uses[name] > 1 for name in b.names)):
             own = prefix(block.path)
             block.names[:] = [f"{own}:{n}" if uses[n] > 1 and n != own else n for n in block.names]
     name, count = Counter(name for block in blocks for name in block.names).most_common(1)[0]
@@ -45,7 +45,7 @@ def match_times(block: Block, unit: str) -> Block:
 def unit_to_match(blocks: list[Block]) -> str | None:
     """The day or the month, if no series has two values in one, and more times meet that way."""
     axes = [b.times for b in blocks if b.times is not None and b.times.dtype.kind == "M"]
-    if len(axes) < max(2, len(blocks)) or min(times.size for times in axes) < 2:
+    if len(axes) < len(blocks) or len({b.path for b in blocks}) < 2 or min(map(len, axes)) < 2:
         return None
     # The first rows spare large files the rest. A day can be an hour short, a month some days.
     hours = min(np.median(np.diff(times[:100]) / np.timedelta64(1, "h")) for times in axes)

@@ -44,7 +44,8 @@ def find_layout(table: Table) -> Layout:
     rest = [c for c in free if c not in used + counters]
     if len(used) == 1 and (months := find_month_columns(used[0], rest)):
         return Layout(time, ticker, months, are_months=True)
-    is_single = ticker is not None or table.options.trades
+    # What has a mere name or code may be a station, with several series.
+    is_single = table.options.trades or (ticker is not None and ticker.word not in ("name", "code"))
     return Layout(time, ticker, _value_columns(table, rest, bool(time), is_single))
 
 

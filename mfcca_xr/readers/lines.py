@@ -127,9 +127,5 @@ def short_row_notes(data: bytes, first_line: int, separator: str, width: int) ->
     cells = np.diff(ends, prepend=-1)[first_line:]
     # Rows above the first full one are those before the last column began.
     short = np.flatnonzero((cells > 1) & (cells < width) & np.logical_or.accumulate(cells >= width))
-    if not short.size:
-        return []
-    return [
-        f"found {counted(short.size, 'row')} with fewer than {width} cells, the first in line "
-        f"{first_line + short[0] + 1}, and took the last cells to be the missing ones"
-    ]
+    found = f"found {counted(short.size, 'row')} with fewer than {width} cells, the first in line"
+    return [f"{found} {first_line + n + 1}, and took the last ones as missing" for n in short[:1]]

@@ -1,16 +1,45 @@
-"""Numbers such as -999 that mark a missing value, known by lying far outside the rest."""
+"""Numbers that are no measurements: marks of a missing value such as -999, and labels."""
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from .date_parts import count_turns, from_digits, in_order
 from .options import ReadOptions, counted, spell
 
-_FEWEST_VALUES = 10
+_FEWEST_VALUES, _MANY_LEVELS, _LEAST_GAP = 10, 25, 0.4
 _MOST_MARKS = 3  # on each side; more values than that are a tail, or another regime
+
+
+def are_labels(values: NDArray[np.float64], times: NDArray[Any] | None) -> NDArray[np.bool_]:
+    """Which columns never change, as a station's number, or restate the time or a part of it."""
+    rows = np.unique(np.linspace(0, values.shape[1] - 1, 200).astype(int))
+    if rows.size < _FEWEST_VALUES:
+        return np.zeros(len(values), bool)
+    some = values[:, rows]
+    found = np.array([_is_label(*pair) for pair in zip(values, some, strict=True)])
+    if times is not None and times.dtype.kind == "M":
+        at = pd.DatetimeIndex(times[rows])
+        # A series may count up as the days do, but it does not wait or start again with them.
+        for part in map(np.asarray, (at.month, at.day, at.day_of_year, at.hour, at.minute)):
+            if np.ptp(part) and (count_turns(part) or 0 in np.diff(part)):
+                found |= (some == part).all(axis=1)
+        found |= (abs(some - at.year.to_numpy() - 0.5) < 0.51).all(axis=1)
+    return found
+
+
+def _is_label(series: NDArray[np.float64], some: NDArray[np.float64]) -> bool:
+    """A constant, a long code that changes once or twice, or dates such as 20240131."""
+    if (some % 1 > 0).any() or np.isnan(some).all():
+        return bool(np.ptp(some) == 0 and np.ptp(series) == 0)
+    if np.count_nonzero(np.diff(some := some[~np.isnan(some)])) <= 2:
+        return pd.Series(series).nunique() <= (3 if some.min() >= 1e4 else 1)
+    return in_order(some) and (dates := from_digits(some)) is not None and not np.isnat(dates).any()
 
 
 def blank_marks(names: list[str], values: NDArray[np.float64], options: ReadOptions) -> list[str]:
@@ -23,7 +52,7 @@ def blank_marks(names: list[str], values: NDArray[np.float64], options: ReadOpti
             found = f"{mark:.10g} in {name!r}, which lies far from the nearest value, {nearest:g}"
             keep = f"{spell('missing', 'none')} keeps it as data"
             if not _is_nines(mark):
-                marks = ",".join([*options.marks, repr(mark).removesuffix(".0")])
+                marks = ",".join([*options.marks, str(mark).removesuffix(".0")])
                 raise InputError(
                     f"{counted(count, 'row')} have {found}; if that marks a missing value, say so "
                     f"with --missing={marks} (missing={marks!r} in Python), or else {keep}"
@@ -36,21 +65,23 @@ def blank_marks(names: list[str], values: NDArray[np.float64], options: ReadOpti
 def _far_values(series: NDArray[np.float64]) -> Iterator[tuple[float, int, float]]:
     """Each likely mark, how often it occurs, and the nearest of the ordinary values."""
     # Counting each value once keeps the bulk in sight where most rows hold the mark.
-    usual = np.unique(series[:: 1 + series.size // 1000])
-    if (usual := usual[~np.isnan(usual)]).size < 3:
+    usual = np.unique(series[:: 1 + series.size // 500])
+    usual = np.unique(series) if usual.size < _MANY_LEVELS else usual
+    if (usual := usual[: np.searchsorted(usual, np.nan)]).size < 3:
         return
-    for inward in (usual, usual[::-1]):
+    for side, inward in ((1, usual), (-1, usual[::-1])):
         inner, across = inward[min(_MOST_MARKS, usual.size - 2)], inward[-1 - usual.size // 4]
-        is_low = inward is usual
-        tail = np.unique(series[series <= inner if is_low else series >= inner], return_counts=True)
-        ends, counts = (part[:: 1 if is_low else -1][: _MOST_MARKS + 1].tolist() for part in tail)
+        end = np.fmin.reduce(series) if side > 0 else np.fmax.reduce(series)
+        if abs(end - inner) <= _LEAST_GAP * abs(across - inner) and not end < 0 <= inner:
+            continue
+        tail = series[series <= inner if side > 0 else series >= inner]
+        ends, counts = (a[::side][: _MOST_MARKS + 1] for a in np.unique(tail, return_counts=True))
         for n in range(len(ends) - 1, 0, -1):
-            mark, count, nearest = ends[n - 1], counts[n - 1], ends[n]
-            reach = (across - nearest) * (1 if is_low else -1)
-            is_far = reach > 0 and abs(mark - nearest) > reach * _least_gap(mark, count, usual.size)
+            mark, nearest, reach = ends[n - 1], ends[n], side * (across - ends[n])
+            least = _least_gap(mark, counts[n - 1], usual.size)
             # A quantity that is never negative may range too widely for its mark to be far.
-            is_alone = mark <= -9 and nearest >= 0 and _least_gap(mark, count, usual.size) <= 2
-            if is_far or is_alone:
+            is_alone = mark <= -9 and nearest >= 0 and least <= 2
+            if is_alone or (reach > 0 and abs(mark - nearest) > least * reach):
                 beyond = zip(ends[:n], counts, strict=False)
                 yield from ((v, c, nearest) for v, c in beyond if _least_gap(v, c, 0) < np.inf)
                 break
@@ -59,10 +90,16 @@ def _far_values(series: NDArray[np.float64]) -> Iterator[tuple[float, int, float
 def _least_gap(value: float, count: int, n_distinct: int) -> float:
     """How far out a mark must lie, in units of the spread of the ordinary values."""
     if _is_nines(value) and (count > 1 or abs(value) >= 99):
-        return 0.4 if count > 1 else 2
+        return _LEAST_GAP if count > 1 else 2
     is_short = np.float32(f"{value:.5g}") == np.float32(value) or abs(value) > 2**31 - 2
     # The few levels of a cascade repeat too, and each is several times the one before.
-    return np.inf if count < 2 or not is_short else 2 if n_distinct >= 25 and count > 2 else 20
+    return (
+        np.inf
+        if count < 2 or not is_short
+        else 2
+        if n_distinct >= _MANY_LEVELS and count > 2
+        else 20
+    )
 
 
 def _is_nines(value: float) -> bool:

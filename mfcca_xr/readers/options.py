@@ -56,10 +56,8 @@ def spell(name: str, value: object = "NAME") -> str:
 
 def require_size(n_bytes: int) -> None:
     if n_bytes > MAX_BYTES:
-        raise InputError(
-            f"it holds more than the limit of {MAX_BYTES // 2**30} GiB once unpacked; "
-            "split it or drop the columns that are not needed"
-        )
+        remedy = "split it or drop the columns that are not needed"
+        raise InputError(f"unpacked, it is over the limit of {MAX_BYTES // 2**30} GiB; {remedy}")
 
 
 def require_shape(n_columns: int, n_rows: int = 1) -> None:

@@ -41,9 +41,10 @@ def find_parts(
     table: Table, free: list[Column], ticker: Column | None, date: Column | None, are_named: bool
 ) -> Parts:
     """The best calendar among the columns, from `date` down if that is given, else from a year."""
-    small = [c for c in free if c is not date and (are_named or _may_be_part(c))]
-    firsts = [date] if date else [c for c in small if are_named or holds_years(c)]
-    if not (firsts and small):
+    years = (c for c in free if are_named or (_may_be_part(c, 2) and holds_years(c)))
+    firsts = [date] if date else list(years)
+    small = [c for c in free if firsts and c is not date and (are_named or _may_be_part(c, 200))]
+    if not small:
         return {}
     small.sort(key=lambda c: (c.word not in DATE_PARTS, abs(c.position - firsts[0].position)))
     numbers = _some_rows(table, small[:_MOST_COLUMNS], ticker, date)
@@ -59,11 +60,12 @@ def find_parts(
 
 
 def holds_years(column: Column) -> bool:
-    years = with_century(part_numbers(pd.Series(column.cells)))
-    if not (years := years[~np.isnan(years)]).size or (years % 1).any():
+    years = column.numbers[~np.isnan(column.numbers)] if column.kind == "number" else np.empty(0)
+    is_headed = DATE_PARTS.get(column.word) == "year"
+    is_steady = is_headed or 2 * np.count_nonzero(np.diff(years)) < years.size or in_order(years)
+    if not (years.size and is_steady) or (years % 1).any():
         return False
-    is_steady = in_order(years) or 2 * np.count_nonzero(np.diff(years)) < years.size
-    return DATE_PARTS.get(column.word) == "year" or (is_steady and 1500 <= years.min() < 2300)
+    return is_headed or 1500 <= with_century(years).min() < 2300
 
 
 def _calendars(
@@ -82,17 +84,20 @@ def _calendars(
     n_times, even, is_alone = steps.size + 1, evenness(steps, 1 / 8), len(parts) == 1
     repeats = n_times <= 0.6 * head.size
     has_century = "date" in parts or np.nanmax(numbers[parts["year"]]) >= 100
-    # Years that repeat count too, so that they are refused and not analysed as a series.
-    fewest = (3 if repeats == is_alone else 10) if has_century else np.inf if is_alone else 24
-    is_shown = n_times >= fewest and in_order(times) and (even > 0.7 or not is_alone)
+    # The times that it takes to show a calendar. Years that repeat take few, so that a table whose
+    # finer parts were not found is refused and not analysed.
+    fewest = 24 if not has_century else 10 if repeats != is_alone else 2 if repeats else 3
+    is_plausible = not is_alone or (has_century and even > 0.7)
+    is_shown = n_times >= fewest and is_plausible and in_order(times)
     apart = np.abs(np.diff([column.position for column in parts.values()]) - 1).sum()
     claims = are_named or all(headed) or is_shown, are_named * len(parts), sum(headed)
     yield (*claims, n_times, even, has_century, -apart), parts
 
     finer, period = _FINER.get(list(parts)[-1], ((), 0))
     for part, column in product(finer, (c for c in numbers if c not in parts.values())):
+        is_headed = all(headed) and DATE_PARTS.get(column.word) == part
         # 'HR' can head a series, so a part of the clock needs more than its heading.
-        if repeats or are_named or (DATE_PARTS.get(column.word) == part and period > _DAY):
+        if repeats or are_named or (is_headed and period > _DAY):
             yield from _calendars(parts | {part: column}, numbers, are_named, times, period)
 
 
@@ -105,8 +110,8 @@ def _goes_round(times: Stamps, coarser: Stamps, steps: NDArray[Any], period: int
     return is_round and in_order(times) and (period > _DAY or evenness(steps, 1 / 8) > 0.7)
 
 
-def _may_be_part(column: Column) -> bool:
-    cells = [cell for cell in column.cells[: 1 + len(column.cells) // 2] if cell]  # no footer
+def _may_be_part(column: Column, n_rows: int) -> bool:
+    cells = [cell for cell in column.cells[: min(n_rows, 1 + len(column.cells) // 2)] if cell]
     are_small = all(_SMALL_NUMBER.fullmatch(cell) or month_number(cell) for cell in cells)
     return column.word in DATE_PARTS or (are_small and bool(cells))
 

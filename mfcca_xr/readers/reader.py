@@ -169,8 +169,7 @@ def file_and_column(path: object) -> tuple[Path, str | None]:
 def _read_files(paths: Paths, options: ReadOptions) -> tuple[list[Block], list[str]]:
     if isinstance(paths, str) or not isinstance(paths, Iterable):
         paths = [paths]
-    blocks: list[Block] = []
-    notes: list[str] = []
+    blocks, notes = [], []
     for path in paths:
         file, column = file_and_column(path)
         found, file_notes = read_file(file, replace(options, column=column or options.column))

@@ -17,7 +17,7 @@ from . import binary, checks
 from .cells import kind
 from .delimited import open_delimited, open_first_table
 from .layout import Layout, find_layout
-from .marks import blank_marks
+from .marks import are_labels, blank_marks
 from .numbers import parse_numbers
 from .options import ReadOptions, counted, listing, require_shape, require_size, spell
 from .period import within_period
@@ -130,10 +130,9 @@ def _described(layout: Layout, columns: list[Column]) -> str:
     what = f"column {columns[0].name!r}" if is_one else counted(len(columns), "column")
     if layout.time is None:
         return f"{what} with no time column"
-    if layout.are_months:
-        return f"a year in {layout.time.main.name!r} and its twelve months"
     parts = ", ".join(f"{c.name!r} as the {part}" for part, c in layout.time.parts.items())
-    return f"{what} by {parts or names_of([layout.time.main])}"
+    by_time = f"{what} by {parts or names_of([layout.time.main])}"
+    return f"twelve months by the year {layout.time.main.name!r}" if layout.are_months else by_time
 
 
 def _load_rows(table: Table, layout: Layout) -> pd.DataFrame:
@@ -154,8 +153,7 @@ def _load_rows(table: Table, layout: Layout) -> pd.DataFrame:
         frame = frame.drop(undated.index[is_empty[layout.values].all(axis=1)])
     last = [str(cell) for cell in frame[layout.time.main].tail(_MOST_FOOTER_ROWS + 1)][::-1]
     if footer := next((n for n, cell in enumerate(last) if not _is_remark(cell)), 0):
-        first = last[footer - 1]
-        table.notes.append(f"skipped {counted(footer, 'row')} below the data, from {first!r}")
+        table.notes.append(f"skipped {counted(footer, 'footer row')}, from {last[footer - 1]!r}")
         frame = frame.iloc[:-footer]
     if frame.empty:
         raise InputError(NO_ROWS)
@@ -189,7 +187,7 @@ def _read_values(
     kept: list[Column] = []
     values = np.empty((len(layout.values), len(frame)))
     for column in layout.values:
-        if not (is_open and _is_all_text(column, frame[column])):
+        if not is_open or _holds_numbers(column, frame[column]):
             row = values[len(kept)] = parse_numbers(table, frame[column])
             if not (np.isnan(row[0]) and np.isnan(row).all()):
                 kept.append(column)
@@ -200,17 +198,16 @@ def _read_values(
     if names:
         table.notes.append(f"left out {listing(names)} for want of numbers")
     values = values[: len(kept)]
-    if not is_open or not (is_label := checks.are_labels(values, times)).any() or is_label.all():
+    if not is_open or not (is_label := are_labels(values, times)).any() or is_label.all():
         return kept, values
     names = [c.ticker or c.name for c in compress(kept, is_label)]
     table.notes.append(f"left out {listing(names)} for never changing, or for restating the time")
     return list(compress(kept, ~is_label)), values[~is_label]
 
 
-def _is_all_text(column: Column, cells: pd.Series) -> bool:
-    if cells.dtype.kind in "iuf" or column.kind == "number":
-        return False
-    return not any(kind(str(cell)) == "number" for cell in cells.dropna().unique())
+def _holds_numbers(column: Column, cells: pd.Series) -> bool:
+    is_typed = cells.dtype.kind in "iuf" or column.kind == "number"
+    return is_typed or any(kind(str(cell)) == "number" for cell in cells.dropna().unique())
 
 
 def _column_names(path: Path, table: Table, columns: list[Column]) -> list[str]:

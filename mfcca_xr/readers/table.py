@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
@@ -41,8 +42,16 @@ class Column:
     def kind(self) -> Kind:
         return usual_kind(self.cells)
 
+    @property
+    def is_padded(self) -> bool:
+        """Whether some number has a leading zero, which a count would not."""
+        return any(cell[:1] == "0" and cell[1:2].isdigit() for cell in self.cells)
+
     @cached_property
     def numbers(self) -> NDArray[np.float64]:
+        with suppress(ValueError):
+            if np.isfinite(plain := np.array(self.cells, float)).all():
+                return plain
         mark = decimal_mark(self.cells) or "."
         values = [to_number(cell, mark) if kind(cell) == "number" else None for cell in self.cells]
         return np.array(values, float)

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import vocabulary as words
 from .cells import CLOCK, kind, month_number
-from .date_parts import epoch_unit, evenness, from_decimal_years, from_digits, in_order
+from .date_parts import CLOCK_PARTS, epoch_unit, evenness, from_decimal_years, from_digits, in_order
 from .header import counts_rows
 from .part_columns import Parts, find_parts
 from .table import Column, Table
@@ -52,7 +52,9 @@ def find_time_columns(
     parts = {} if is_whole else find_parts(table, free, ticker, date, are_named=False)
     if len(parts) > 1 and (not named or main in parts.values()):
         main = next(iter(parts.values()))
-        return TimeColumns(main, _clock_column(free, main), am_pm, parts)
+        if clock := _clock_column(free, main):
+            parts = {part: column for part, column in parts.items() if part not in CLOCK_PARTS}
+        return TimeColumns(main, clock, am_pm, parts)
     if (main := main or parts.get("year")) is None:
         return None
     rivals = named[0][1:] if named else [c for c in free if _is_rival(free, main, c)]
@@ -131,8 +133,8 @@ def _holds_dates(column: Column) -> bool:
 
 
 def _holds_am_pm(column: Column) -> bool:
-    halves = [cell.replace(".", "").casefold() in ("am", "pm") for cell in column.cells]
-    return 2 * sum(halves) > len(halves)
+    cells = column.cells if column.kind == "text" else []
+    return 2 * sum(cell.replace(".", "").casefold() in ("am", "pm") for cell in cells) > len(cells)
 
 
 def _doubt_as_time(column: Column) -> tuple[bool, bool]:
@@ -144,7 +146,8 @@ def _doubt_as_time(column: Column) -> tuple[bool, bool]:
 def _holds_times(table: Table, column: Column, is_long: bool) -> bool:
     """The less a column's heading and place say, the more its numbers must look like a calendar."""
     is_named, is_placed = _rank(column) < 2, column.position == 0 or not table.has_header
-    if column.word in words.TIME or not (is_named or is_placed or column.cells[0][:4].isdigit()):
+    may_begin_with_year = re.match(r"[12]\d{3}", column.cells[0])
+    if column.word in words.TIME or not (is_named or is_placed or may_begin_with_year):
         return column.word in words.TIME
     values = column.numbers[~np.isnan(column.numbers)]
     steps, digits = np.diff(values), from_digits(values)
@@ -153,7 +156,8 @@ def _holds_times(table: Table, column: Column, is_long: bool) -> bool:
         if is_named or is_placed:
             return bool(is_named or is_long or is_ordered)
         are_real = digits is not None and not np.isnat(digits).any()
-        return in_order(values) and (are_real or evenness(steps, 1e-9) > 0.7)
+        ticks = steps.size >= 10 and evenness(steps, 1e-9) > 0.7
+        return in_order(values) and (are_real or ticks)
     if is_named:
         is_date = words_in(column.name) & words.DATE and (values % 1 == 0).all()
         return bool(is_ordered or (is_date and values.min() >= 1e4))

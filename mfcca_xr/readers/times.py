@@ -132,7 +132,7 @@ def _from_day_numbers(
     column, order = column_of(cells), table.options.date_order
     # Under another name, numbers of this size are as likely seconds since midnight.
     is_date = column.word == "data" or bool(words_in(column.name) & DATE)
-    if is_date and values.min() >= 1e4 and values.max() < 8e4 and not _is_padded(cells):
+    if is_date and values.min() >= 1e4 and values.max() < 8e4 and not column.is_padded:
         elapsed = np.round(values * 86_400_000).astype("timedelta64[ms]")
         return Times(np.datetime64("1899-12-30") + elapsed, "read dates as spreadsheet days")
     is_month = begin_with_year and order is None and values.max() < 10**7
@@ -154,15 +154,10 @@ def _from_clock_digits(table: Table, cells: pd.Series, values: NDArray[Any]) -> 
     if max(minutes.max(), seconds.max()) >= 60 or (scale == 1 and np.ptp(values // 100) == 0):
         return None
     # A count would not keep its last two digits below 60 so many times.
-    if not _is_padded(cells) and len(pd.unique(np.floor(seconds))) < 20:
+    if not column_of(cells).is_padded and len(pd.unique(np.floor(seconds))) < 20:
         remedy = "write times like 09:30:50, or as seconds since the first trade"
         raise table.cell_error(cells, 0, f"could be a count or a time of day; {remedy}")
     return Times(hours * 3600 + minutes * 60 + seconds, "took the times of day as seconds")
-
-
-def _is_padded(cells: pd.Series) -> bool:
-    """Counts are written without leading zeros."""
-    return any(re.match(r"0\d", cell) for cell in column_of(cells).cells)
 
 
 def _from_text(table: Table, cells: pd.Series) -> Times:

@@ -103,10 +103,8 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
 
 def _require_text(data: bytes) -> None:
     if b"\0" in data:
-        raise InputError(
-            "it is neither text nor a format known by its name (.parquet, .xls, .nc and so on); "
-            "save it as one of those or as CSV"
-        )
+        remedy = "save it as CSV, or as .parquet, .xlsx, .xls, .nc or .zarr under that name"
+        raise InputError(f"it is neither text nor a format known by its name; {remedy}")
 
 
 def _marked_encoding(data: bytes) -> str | None:

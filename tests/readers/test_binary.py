@@ -69,7 +69,7 @@ def test_text_among_stored_numbers(tmp_path):
         read_table(tmp_path / "flawed.xlsx")
 
 
-@pytest.mark.parametrize("suffix", ["parquet", "xlsx", "nc", "zarr"])
+@pytest.mark.parametrize("suffix", ["parquet", "xlsx", "xls", "ods", "nc", "zarr"])
 def test_damaged_file_is_refused(write, suffix):
     with pytest.raises(InputError, match=f"broken.{suffix}: it cannot be read as"):
         read_table(write("not what its name says", f"broken.{suffix}"))
@@ -78,7 +78,7 @@ def test_damaged_file_is_refused(write, suffix):
 def test_without_the_extras_text_reads_and_the_rest_name_their_extra(write):
     script = """
 import sys
-sys.modules.update(pyarrow=None, python_calamine=None, h5netcdf=None)
+sys.modules.update(pyarrow=None, openpyxl=None, python_calamine=None, h5netcdf=None)
 from mfcca_xr.readers import read_table
 print(read_table(sys.argv[1]).values.tolist())
 for path in sys.argv[2:]:
@@ -88,12 +88,12 @@ for path in sys.argv[2:]:
         print(error)
 """
     text = write("Date;Ticker;Close\n30.01.2024 09:00;A;1.234,5\n31.01.2024 09:00;A;2,5\n")
-    others = [write("content", f"table.{suffix}") for suffix in ("parquet", "xlsx", "nc")]
+    others = [write("content", f"table.{suffix}") for suffix in ("parquet", "xlsx", "xls", "nc")]
     command = [sys.executable, "-W", "error", "-c", script, text, *others]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert output.startswith("[[1234.5, 2.5]]")
-    for extra in ("parquet", "excel", "netcdf"):
-        assert f'pip install ".[{extra}]"' in output
+    for extra, count in {"parquet": 1, "excel": 2, "netcdf": 1}.items():
+        assert output.count(f'pip install ".[{extra}]"') == count
 
 
 def test_old_workbook_with_a_page_of_contents_and_several_headings(tmp_path):
@@ -116,6 +116,12 @@ def test_old_workbook_with_a_page_of_contents_and_several_headings(tmp_path):
     assert panel["series"].values.tolist() == ["A", "B"]
     np.testing.assert_array_equal(panel["time"], days)
     np.testing.assert_array_equal(panel, values.T)
+
+
+def test_dates_before_1900_in_a_workbook(tmp_path):
+    days = pd.date_range("1899-12-01", periods=3, name="Date")
+    WIDE.set_axis(days).to_excel(tmp_path / "early.xlsx")
+    np.testing.assert_array_equal(read_table(tmp_path / "early.xlsx")["time"], days)
 
 
 def test_limits_hold_for_workbooks(tmp_path, write):

@@ -42,6 +42,20 @@ def test_number_on_every_row_is_no_series(read, labels):
     assert names(read(content, column=[*labels, "a"])) == [*labels, "a"]
 
 
+@pytest.mark.parametrize("codes", [[1646500, 1646502], [17, np.nan]])
+def test_number_of_a_station_that_moved_or_is_left_blank(read, codes):
+    assert names(read(FRAME.assign(station=np.repeat(codes, 300)).to_csv())) == ["a", "b"]
+
+
+def test_named_station_gives_all_its_series(read):
+    assert names(read(FRAME.assign(NAME="Oslo").to_csv())) == ["Oslo:a", "Oslo:b"]
+
+
+def test_remarks_beside_missing_values_do_not_end_the_table(read):
+    rows = ["x,flag", *["1.5,ok"] * 20, ",est", ",est", *["2.5,ok"] * 20]
+    assert read("\n".join(rows)).shape == (1, 42)
+
+
 def test_series_that_seldom_changes_is_kept(read):
     assert names(read(FRAME.assign(rain=np.arange(600) == 1).astype(float).to_csv())) == [
         "a",

@@ -74,6 +74,10 @@ FORMS = [
     ("p,q,a,b", "%d/%m/%Y,%H.%M.%S,A,B", HALF_HOURS),
     ("p,q,a,b", "%F,%H.%M.%S,A,B", MINUTES[:900]),
     ("Date,a,b", "%d.%m.%Y %H.%M.%S,A,B", HOURS),
+    ("Date,a,b", "%Y.%m,A,B", MONTHS),
+    ("p,a,b", "%Y.%m,A,B", MONTHS),
+    ("start,end,a,b", "%Y%m%d%H00,%Y%m%d%H59,A,B", HOURS),
+    ("Date,mnth,a,b", "%F,%m,A,B", DAYS[50:200]),
     ("Date,Heure,a,b", "%F,%Hh%M,A,B", HALF_HOURS),
 ]
 
@@ -148,12 +152,13 @@ def test_named_date_and_time_of_day(read, row):
     ("content", "options", "message"),
     [
         (table("p,q,a,b", "%Y,%U,A,B", DAYS[50::7]), {}, "same time.*--time-column"),
+        (table("p,q,r,a", "%Y,%m,%d,A", DAYS[DAYS.quarter == 3]), {}, "same time.*--time-column"),
         (table("p,q,a,b", "%Y,%m,A,B", DAYS), {}, "same time.*--time-column"),
         (table("Date,site,a", "%F,%d,A", DAYS.repeat(2)), {}, "same time"),
         (table("p,q,r,a", "%Y,%m,%d,A", DAYS), {"time_column": "p,a"}, "do not spell a time"),
         (table("p,q,r,a", "%Y,%m,%d,A", DAYS).replace("1999,02,28", "1999,02,30"), {}, "line 102"),
     ],
-    ids=["weeks", "no day", "stations", "no part", "30 February"],
+    ids=["weeks", "one season", "no day", "stations", "no part", "30 February"],
 )
 def test_no_calendar_is_refused(read, content, options, message):
     with pytest.raises(InputError, match=message):
@@ -187,6 +192,16 @@ def test_years_alone_are_times_and_counts_beside_them_are_series(read):
     )
     assert_array_equal(panel, storms)
     assert_array_equal(panel["time"], range(1900, 2000))
+
+
+def test_heading_of_a_part_does_not_claim_a_series_without_need(read):
+    rain = np.random.default_rng(0).integers(1, 13, 900)
+    yearly = pd.DataFrame({"AD": range(1900, 2000), "mm": rain[:100]})
+    assert_array_equal(read(yearly.to_csv(index=False))[0], rain[:100])
+    header, *rows = table("Year,Month,Day,Time", "%Y,%m,%d,%H:%M", HOURS).split("\n")
+    panel = read("\n".join([f"{header},HR", *map("{},{}".format, rows, rain)]))
+    assert_array_equal(panel["time"], HOURS)
+    assert_array_equal(panel[0], rain)
 
 
 def test_years_of_a_simulation_keep_their_order(read):

@@ -61,6 +61,11 @@ def test_other_far_values_are_refused_until_named(read, name, mark):
         assert_array_equal(read(content, missing=given)[0], expected)
 
 
+def test_mark_in_nearly_every_row(read):
+    content, expected = marked("anomaly", -999, slice(13, None))
+    assert_array_equal(read(content)[0], expected)
+
+
 def test_a_single_mark(read):
     content, expected = marked("anomaly", -999, slice(7, 8))
     assert_array_equal(read(content)[0], expected)
