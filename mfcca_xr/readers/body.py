@@ -9,6 +9,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError
@@ -110,7 +111,7 @@ class Body(Table):
             self._require_even_rows()
             remedy = "look for a quote that is never closed, or for stray separators"
             raise InputError(f"its rows do not split ({str(error).strip()}); {remedy}") from error
-        too_long = any((frame[i].to_numpy() != b"").any() for i in columns[width:])
+        too_long = any(np.asarray(frame[i], "S1").view(np.uint8).any() for i in columns[width:])
         last = frame[width - 1]
         if too_long or (self.separator == SPACES and _has_empty(last)):
             self._require_even_rows()
@@ -148,5 +149,5 @@ def _may_hold_thousands(cells: pd.Series) -> bool:
 
 def _has_empty(cells: pd.Series) -> bool:
     if cells.dtype.kind == "S":
-        return bool((cells.to_numpy() == b"").any())
+        return not np.asarray(cells, "S1").view(np.uint8).all()
     return cells.dtype.kind not in "iuf" and bool(cells.isin(["", b""]).any())

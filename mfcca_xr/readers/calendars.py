@@ -77,11 +77,13 @@ def _closed_gap_notes(times: NDArray[Any]) -> list[str]:
     """The analysis takes the rows as evenly spaced, so the user has to know where they are not."""
     if times.size < 3:
         return []
-    steps = np.diff(times) if times.dtype.kind == "M" else np.diff(times).astype("timedelta64[s]")
-    long = np.flatnonzero(steps > _LONG_GAP * np.median(steps[:: 1 + steps.size // 999]))
+    stamps = times if times.dtype.kind == "M" else (times - times[0]).astype("timedelta64[s]")
+    day = np.timedelta64(1, "D") / np.timedelta64(1, np.datetime_data(stamps.dtype))
+    steps = np.diff(stamps.view(np.int64))
+    long = np.flatnonzero(steps > _LONG_GAP * int(np.median(steps[:: 1 + steps.size // 999])))
     # A market that is open by day stops every night and weekend, which is no news.
-    if long.size > max(2, steps.sum() / np.timedelta64(10, "D")):
-        long = long[steps[long] > np.timedelta64(5, "D")]
+    if long.size > 2 and long.size > steps.sum(dtype=float) / (10 * day):
+        long = long[steps[long] > 5 * day]
     if not long.size:
         return []
     longest = np.sort(long[np.argsort(-steps[long], kind="stable")[:3]])

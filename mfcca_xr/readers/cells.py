@@ -34,6 +34,7 @@ _NUMBER = {
     )
     for mark, group, indian in ((".", ",", r"|[1-9]\d?(?:,\d\d)+,\d{3}"), (",", ".", ""))
 }
+_USUAL = re.compile(r"-?\d+(?:\.\d*)?|(\d{4}-\d\d-\d\d)(?:[ T]\d\d:\d\d[\d:.]*)?")
 _CURRENCY = re.compile(rf"^([+-]?) ?{CURRENCIES} ?| ?{CURRENCIES}$")
 
 
@@ -107,6 +108,8 @@ def full_year(year: str) -> int:
 
 @lru_cache(maxsize=2**16)
 def kind(cell: str) -> Kind:
+    if usual := _USUAL.fullmatch(cell):  # a short cut
+        return "date" if usual[1] else "number"
     if is_missing(cell):
         return "missing"
     if to_number(cell, ".") is not None or to_number(cell, ",") is not None:
@@ -125,11 +128,9 @@ def usual_kind(cells: Iterable[str]) -> Kind:
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark that most cells prove; '1,234' and '12' prove nothing."""
     votes: Counter[str] = Counter()
-    for cell in cells:
-        if "." in cell or "," in cell:
-            marks = [mark for mark in ".," if to_number(cell, mark) is not None]
-            if len(marks) == 1:
-                votes[marks[0]] += 1
-                if votes[marks[0]] == 100:
-                    break
+    for cell in (cell for cell in cells if "." in cell or "," in cell):
+        if len(marks := [mark for mark in ".," if to_number(cell, mark) is not None]) == 1:
+            votes[marks[0]] += 1
+            if votes[marks[0]] == 100:
+                break
     return votes.most_common(1)[0][0] if votes else None

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate, dropwhile, starmap, zip_longest
+from operator import not_
 
 from ..errors import InputError
 from .cells import Kind, kind, usual_kind
@@ -64,7 +65,7 @@ def counts_rows(cells: Sequence[str], firsts: Iterable[int] = (0, 1)) -> bool:
 
 
 def _trimmed(row: Row) -> Row:
-    return list(dropwhile(lambda cell: not cell, map(tidy, reversed(row))))[::-1]
+    return list(dropwhile(not_, map(tidy, reversed(row))))[::-1]
 
 
 def _columns(rows: list[Row]) -> list[list[str]]:

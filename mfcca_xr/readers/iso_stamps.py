@@ -59,9 +59,8 @@ def _fill_nanoseconds(characters: Bytes, zeros: Bytes, times: NDArray[np.int64])
     days = assemble({"year": year, "month": month, "day": day})
     if np.isnat(days).any() or int(year.min()) not in YEARS or int(year.max()) not in YEARS:
         return False
-    times[:] = np.repeat(days.view(np.int64) // 10**6, np.diff(firsts, append=date.size))
-    times += (hour * 60 + minute) * 60 + second
-    times *= 10**9
+    np.multiply((hour * 60 + minute) * 60 + second, 10**9, out=times, dtype=np.int64)
+    times += np.repeat(days.view(np.int64) * 1000, np.diff(firsts, append=date.size))
     times += nanosecond
     return True
 

@@ -35,11 +35,11 @@ def are_labels(values: NDArray[np.float64], times: NDArray[Any] | None) -> NDArr
 
 def _is_label(series: NDArray[np.float64], some: NDArray[np.float64]) -> bool:
     """A constant, a long code that changes once or twice, or dates such as 20240131."""
-    if (some % 1 > 0).any() or np.isnan(some).all():
+    if (some > np.floor(some)).any() or np.isnan(some).all():
         return bool(np.ptp(some) == 0 and np.ptp(series) == 0)
     if np.count_nonzero(np.diff(some := some[~np.isnan(some)])) <= 2:
         return pd.Series(series).nunique() <= (3 if some.min() >= 1e4 else 1)
-    return in_order(some) and (dates := from_digits(some)) is not None and not np.isnat(dates).any()
+    return some[0] > 1e5 and (dates := from_digits(some)) is not None and not np.isnat(dates).any()
 
 
 def blank_marks(names: list[str], values: NDArray[np.float64], options: ReadOptions) -> list[str]:

@@ -44,8 +44,7 @@ def _parse_text(table: Table, cells: pd.Series, decimal: str, marks: list[str]) 
     values = np.full(len(distinct) + 1, np.nan)
     for code, cell in enumerate(distinct):
         stored = isinstance(cell, Number) and not isinstance(cell, bool | complex)
-        number = float(cell) if stored else to_number(str(cell), decimal)
-        if number is not None:
+        if (number := float(cell) if stored else to_number(str(cell), decimal)) is not None:
             values[code] = number
         elif not is_missing(str(cell)) and str(cell).strip() not in marks:
             raise table.cell_error(cells, int((codes == code).argmax()), _why(str(cell), decimal))

@@ -125,14 +125,12 @@ def read_panel(paths: Paths, options: ReadOptions, calendar: str, max_gap: int) 
 
     origins = np.array([block.path for block in blocks for _ in block.names], dtype=object)
     present = ~np.isnan(panel.values)
-    filled = present.any(axis=1)
-    if emptied := set(origins) - set(origins[filled]):
+    counts = np.array([np.count_nonzero(row) for row in present])
+    if emptied := set(origins) - set(origins[counts > 0]):
         raise no_common_dates(sorted(blocks, key=lambda block: block.path not in emptied))
     if calendar != "union" and len(blocks) > 1 and present.sum(axis=0).max() < 2:
         raise no_common_dates(blocks)
-    if (usable := present.sum(axis=1) >= 2).any():
-        filled = usable
-    if not filled.all():
+    if not (filled := counts >= min(2, counts.max())).all():
         names = panel["series"].values[~filled].tolist()
         notes.append(f"Left out {listing(names)}, with fewer than two values on the dates kept.")
         panel = panel.isel(series=filled)

@@ -104,8 +104,8 @@ def _read_table(path: Path, table: Table) -> tuple[list[Block], list[str]]:
     fields = [stem(path)] if layout.are_months else _column_names(path, table, columns)
     blocks, is_reordered = [], False
     for ticker, rows in _instruments(table, layout, frame):
-        if time and times is not None:
-            if ((own := times[rows])[1:] < own[:-1]).any():
+        if time and times is not None and ((own := times[rows])[1:] <= own[:-1]).any():
+            if (own[1:] < own[:-1]).any():
                 checks.require_sortable(table, time, frame.iloc[rows], own, is_guess)
                 rows, is_reordered = np.arange(len(frame))[rows][chronological_order(own)], True
             checks.require_distinct_times(table, time, times[rows], frame.index[rows])
@@ -147,8 +147,9 @@ def _load_rows(table: Table, layout: Layout) -> pd.DataFrame:
         checks.note_empty_lines(table, len(frame))
         return frame
     times = frame[layout.time.main]
-    undated = frame[times.isna() | (times == "") if times.dtype.kind == "O" else times.isna()]
-    if len(undated):
+    is_undated = times.isna() | (times == "") if times.dtype.kind == "O" else times.isna()
+    if is_undated.any():
+        undated = frame[is_undated]
         is_empty = undated.map(lambda cell: pd.isna(cell) or kind(str(cell)) == "missing")
         frame = frame.drop(undated.index[is_empty[layout.values].all(axis=1)])
     last = [str(cell) for cell in frame[layout.time.main].tail(_MOST_FOOTER_ROWS + 1)][::-1]

@@ -81,7 +81,7 @@ def _parse(table: Table, cells: pd.Series) -> Times:
 
 def _from_datetimes(table: Table, cells: pd.Series) -> Times:
     index = pd.DatetimeIndex(cells)
-    if index.min().year not in YEARS or index.max().year not in YEARS:
+    if index.unit != "ns" and not (index.min().year in YEARS and index.max().year in YEARS):
         table.refuse(cells, ~index.year.isin(YEARS), NOT_A_DATE)
     local = index.tz_localize(None).to_numpy("datetime64[ns]")
     offsets = None if index.tz is None else local - index.tz_convert(None).to_numpy(local.dtype)
