@@ -58,8 +58,8 @@ def align_calendars(panel: xr.DataArray, calendar: str, max_gap: int) -> xr.Data
     notes += _closed_gap_notes(panel["time"].values)
     rows = counted(max_gap, "row")
     if carried:
-        values_carried = f"Carried {counted(carried, 'value')} forward over gaps of up to {rows}"
-        notes.append(f"{values_carried}; {spell('max_gap', 0)} leaves them missing.")
+        done = f"Carried {counted(carried, 'value')} forward over gaps of up to {rows}"
+        notes.append(f"{done}; {spell('max_gap', 0)} leaves them missing.")
     if missing:
         notes.append(f"Left {counted(missing, 'value')} missing in gaps longer than {rows}.")
     return panel.copy(deep=False, data=values).assign_attrs(

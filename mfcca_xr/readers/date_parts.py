@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .cells import full_year, month_number
+from .cells import full_year, month_number, to_number
 
 Stamps = NDArray[np.datetime64]
 
@@ -45,8 +45,8 @@ def assemble(parts: Mapping[str, NDArray[Any]]) -> Stamps:
 def part_numbers(cells: pd.Series) -> NDArray[np.float64]:
     """The cells as numbers, a month's name too; NaN for anything else."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    texts = [str(month_number(str(cell)) or cell).replace(",", ".") for cell in distinct]
-    return np.asarray(pd.to_numeric(texts, errors="coerce"), np.float64)[codes]
+    found = [month_number(t) or to_number(t, ".") or to_number(t, ",") for t in map(str, distinct)]
+    return np.array(found, np.float64)[codes]
 
 
 def _is_whole(values: NDArray[Any], least: int, most: int) -> NDArray[np.bool_]:

@@ -122,14 +122,14 @@ def _is_row_number(table: Table, column: Column, has_time: bool) -> bool:
         return False
     if counts_rows(cells):
         return is_first or column.word in words.ROW_NUMBER
-    # Sorting or filtering leaves the numbers out of sequence, but still distinct.
-    if not table.has_header or not all(map(str.isdigit, cells)) or len(set(cells)) < len(cells):
-        return False
-    name = fold(column.heading)
-    if name.startswith("unnamed 0") or (is_first and not name):
-        return True
     # 'Index' is as likely a series, so it needs steps of one; 'x' and 'n' may have those too.
-    return name in words.ROW_NUMBER - {"x", "n"} and set(np.diff(column.numbers)) in ({1}, {-1})
+    is_headed = column.word in words.ROW_NUMBER - {"x", "n", ""}
+    if is_headed and set(np.diff(column.numbers[~np.isnan(column.numbers)])) in ({1}, {-1}):
+        return True
+    # Sorting or filtering leaves the numbers out of sequence, but still distinct.
+    name = fold(column.heading)
+    is_unnamed = table.has_header and (name.startswith("unnamed 0") or (is_first and not name))
+    return is_unnamed and all(map(str.isdigit, cells)) and len(set(cells)) == len(cells)
 
 
 def _price_columns(columns: list[Column], numeric: list[Column]) -> list[Column]:

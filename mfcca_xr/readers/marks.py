@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .date_parts import count_turns, from_digits, in_order
+from .date_parts import count_turns, from_digits
 from .options import ReadOptions, counted, spell
 
 _FEWEST_VALUES, _MANY_LEVELS, _LEAST_GAP = 10, 25, 0.4

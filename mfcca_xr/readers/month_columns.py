@@ -12,17 +12,19 @@ from .table import Column
 
 
 def find_month_columns(time: Column, rest: list[Column]) -> list[Column]:
-    """The twelve columns after the years that hold January to December, or none."""
-    columns = [c for c in rest if c.position > time.position]
+    """The twelve columns beside the years that hold January to December, or none."""
+    columns = sorted(rest, key=lambda c: c.position < time.position)
     if len(columns) < 12 or not holds_years(time):
         return []
     if not any(column.heading for column in columns):
-        return columns[:12] if len(columns) == 12 or _ends_in_summary(columns) else []
+        n_after = sum(column.position > time.position for column in columns)
+        return columns[:12] if n_after == 12 or (n_after > 12 and _ends_in_summary(columns)) else []
     months = [_month(column.word, usual) for usual, column in enumerate(columns, 1)]
     if 13 in months:  # the numbers count something else
         return []
     # Languages share most of the names.
-    if np.sum(np.array(months[:12]) == np.arange(1, 13)) >= 8 and months.count(1) < 2:
+    known = {usual: month for usual, month in enumerate(months[:12], 1) if month}
+    if len(known) >= 8 and list(known) == list(known.values()) and months.count(1) < 2:
         return columns[:12]
     if set(months) >= set(range(1, 13)):
         raise InputError(

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from .cells import month_number
-from .date_parts import Stamps, assemble, evenness, in_order, part_numbers, with_century
+from .date_parts import Stamps, assemble, count_turns, evenness, in_order, part_numbers
 from .options import spell
 from .table import Column, Table, names_of
 from .vocabulary import DATE_PARTS
@@ -33,7 +33,7 @@ _FINER = {
     "hour": (("minute",), 3600),
     "minute": (("second",), 60),
 }
-_SMALL_NUMBER = re.compile(r"\d{1,4}(?:[.,]\d?[05]0*)?")
+_SMALL_NUMBER = re.compile(r"\d{1,4}(?:[.,]\d?[05]0*)?|[12][, ]\d{3}")
 _MOST_COLUMNS, _MOST_TRIES, _HEAD_ROWS = 16, 100, 6000
 
 
@@ -65,7 +65,7 @@ def holds_years(column: Column) -> bool:
     is_steady = is_headed or 2 * np.count_nonzero(np.diff(years)) < years.size or in_order(years)
     if not (years.size and is_steady) or (years % 1).any():
         return False
-    return is_headed or 1500 <= with_century(years).min() < 2300
+    return is_headed or 1500 <= years.min() < 2300 or 0 <= years.min() <= years.max() < 100
 
 
 def _calendars(
@@ -87,8 +87,8 @@ def _calendars(
     # The times that it takes to show a calendar. Years that repeat take few, so that a table whose
     # finer parts were not found is refused and not analysed.
     fewest = 24 if not has_century else 10 if repeats != is_alone else 2 if repeats else 3
-    is_plausible = not is_alone or (has_century and even > 0.7)
-    is_shown = n_times >= fewest and is_plausible and in_order(times)
+    is_ordered = in_order(times) and (has_century or not count_turns(times))
+    is_shown = n_times >= fewest and is_ordered and (not is_alone or (has_century and even > 0.7))
     apart = np.abs(np.diff([column.position for column in parts.values()]) - 1).sum()
     claims = are_named or all(headed) or is_shown, are_named * len(parts), sum(headed)
     yield (*claims, n_times, even, has_century, -apart), parts

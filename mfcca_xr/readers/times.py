@@ -199,12 +199,10 @@ def _parse_clocks(
                 return stamps.to_numpy("datetime64[ns]").view("timedelta64[ns]")[codes], None
     parsed = [_to_clock(clock or ("0:00" if optional else "")) for clock in distinct.tolist()]
     spans, offsets = np.array(parsed, dtype="timedelta64[ns]")[codes].T
-    problem = "has no valid time of day; write it like 09:30:00, and a time zone like -05:00"
-    table.refuse(cells, np.isnat(spans), problem)
+    table.refuse(cells, np.isnat(spans), "has no valid time of day; write one like 09:30:00")
     if np.isnat(offsets).all():
         return spans, None
-    problem = "has no time zone, but other rows have one; give it in all rows or in none"
-    table.refuse(cells, np.isnat(offsets), problem)
+    table.refuse(cells, np.isnat(offsets), "has no time zone; give one in all rows or in none")
     return spans, offsets
 
 

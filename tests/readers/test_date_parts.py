@@ -78,6 +78,7 @@ FORMS = [
     ("p,a,b", "%Y.%m,A,B", MONTHS),
     ("start,end,a,b", "%Y%m%d%H00,%Y%m%d%H59,A,B", HOURS),
     ("Date,mnth,a,b", "%F,%m,A,B", DAYS[50:200]),
+    ("YY,MM,DD,a,b", '"2,0%y",%m,%d,A,B', DAYS[500:]),
     ("Date,Heure,a,b", "%F,%Hh%M,A,B", HALF_HOURS),
 ]
 
@@ -287,6 +288,17 @@ def test_twelve_named_series_or_a_chosen_month_stay_yearly(read):
     assert_array_equal(read(by_year(f"Year,{NAMES}"), column="Jan,Jul"), YEARLY.T[[0, 6]])
 
 
-def test_water_years_are_refused(read):
+def test_years_after_their_months(read):
+    frame = pd.DataFrame(YEARLY, columns=NAMES.split(",")).assign(Year=range(1950, 2000))
+    assert_array_equal(read(frame.to_csv(index=False))[0], YEARLY.ravel())
+
+
+@pytest.mark.parametrize("names", [f"{NAMES[36:]},{NAMES[:35]}", f"Feb,Jan,{NAMES[8:]}"])
+def test_months_in_another_order_are_refused(read, names):
     with pytest.raises(InputError, match="not just January to December"):
-        read(by_year(f"Year,{NAMES[36:]},{NAMES[:35]}"))
+        read(by_year(f"Year,{names}"))
+
+
+def test_days_of_the_month_are_no_years(read):
+    panel = read(table("p,q,a,b", "%m,%d,A,B", DAYS[42:130]))
+    assert_array_equal(panel.sel(series=["a", "b"]), noise(88))
