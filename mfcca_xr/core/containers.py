@@ -7,6 +7,7 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 import pandas as pd
+from dask.base import is_dask_collection
 
 from ..errors import InputError
 
@@ -19,8 +20,9 @@ def foreign_frame(data: Any, argument: str) -> "nw.DataFrame[Any] | None":
     """The data, if it is a frame of polars, PyArrow or any other library but pandas."""
     if isinstance(data, pd.DataFrame | pd.Series | np.ndarray):
         return None
-    frame = nw.from_native(data, pass_through=True)
-    if isinstance(frame, nw.LazyFrame):
+    is_dask = is_dask_collection(data)  # which narwhals knows only through a further package
+    frame = None if is_dask else nw.from_native(data, pass_through=True)
+    if isinstance(frame, nw.LazyFrame) or (is_dask and hasattr(type(data), "itertuples")):
         raise InputError(
             f"{argument} is a lazy frame, whose length is not known; load it with .collect() or "
             ".compute(), or pass a DataArray in Dask chunks."

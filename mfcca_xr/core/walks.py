@@ -3,7 +3,6 @@
 import inspect
 import warnings
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,26 +17,30 @@ _FEWEST_LEVELS = 33
 def first_walk(array: xr.DataArray) -> str | None:
     """The name of the first series that is positive and wanders like a price; time comes last."""
     values = array.values
-    for index in islice(np.ndindex(values.shape[:-1]), _MOST_SERIES):
-        if _is_positive_walk(values[index]):
+    # A walk looks the same however sparsely it is sampled, while positive noise loses its memory.
+    thinned = values[..., :: 1 + values.shape[-1] // _MOST_SAMPLES]
+    indexes = list(islice(np.ndindex(values.shape[:-1]), _MOST_SERIES))
+    signed = {index for index in indexes if (thinned[index] <= 0).any()}
+    for index in (index for index in indexes if index not in signed):
+        if _is_walk(np.log(thinned[index], dtype=np.float64)) and not (values[index] <= 0).any():
+            # Among walks that take either sign, as in a simulation, some stay positive by chance.
+            if any(_is_walk(thinned[other].astype(np.float64)) for other in signed):
+                return None
             labels = (str(array.get_index(d)[i]) for d, i in zip(array.dims, index, strict=False))
             return ", ".join(labels) or str(array.name)
     return None
 
 
-def _is_positive_walk(series: NDArray[Any]) -> bool:
-    # A walk looks the same however sparsely it is sampled, while positive noise loses its memory.
-    some = series[:: 1 + series.size // _MOST_SAMPLES]
-    if (some <= 0).any() or np.unique(some := some[np.isfinite(some)]).size < _FEWEST_LEVELS:
+def _is_walk(series: NDArray[np.float64]) -> bool:
+    if np.unique(series := series[np.isfinite(series)]).size < _FEWEST_LEVELS:
         return False
-    logs = np.log(some.astype(np.float64))
-    steps = np.diff(logs)
+    steps = np.diff(series)
     # Von Neumann's ratio times n is about 7 for a walk, and above 60 for one in a thousand. For
     # noise it grows with n.
-    wanders = logs.size * steps.var() < min(60, logs.size / 3) * logs.var()
+    wanders = series.size * steps.var() < min(60, series.size / 3) * series.var()
     # Four steps of a walk go twice as far as one. Those of noise around a trend go no farther.
-    spreads = np.abs(logs[4:] - logs[:-4]).mean() > 1.4 * np.abs(steps).mean()
-    return bool(wanders and spreads and not (series <= 0).any())
+    spreads = np.abs(series[4:] - series[:-4]).mean() > 1.4 * np.abs(steps).mean()
+    return bool(wanders and spreads)
 
 
 def warn_of_prices(*arrays: xr.DataArray) -> None:

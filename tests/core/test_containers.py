@@ -1,6 +1,7 @@
 """Arrays and frames of every kind give the numbers of plain arrays, or a clear error."""
 
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -31,6 +32,7 @@ def test_frames_are_taken_by_column(frame, times):
     [
         (pl.DataFrame({"day": DAYS.values[::-1], "a": X, "b": Y}), "ascending"),
         (pl.DataFrame({"ticker": ["A"] * 240, "a": X, "b": Y}), "text or other data in 'ticker'"),
+        (dd.from_pandas(PRICES, 2), r"lazy frame.*\.compute\(\)"),
         (pl.LazyFrame({"a": X, "b": Y}), r"lazy frame.*\.collect\(\)"),
     ],
 )

@@ -71,6 +71,10 @@ def test_other_positive_series_are_no_walks():
     assert not any(are_walks(rows))
 
 
+def test_walk_that_is_positive_by_chance_among_others_is_no_price():
+    assert first_walk(xr.DataArray([PRICES[0], PRICES[1] - PRICES[1].mean()])) is None
+
+
 def test_real_prices_are_walks_but_not_their_volatility_or_waits(real_data):
     prices = mx.read_table(real_data / "panels" / "sp500_daily_close_2000_2025.csv.gz")
     assert np.mean(are_walks(prices.values)) > 0.97
