@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ..core.arguments import choice
 from ..core.labels import format_label
 from ..errors import InputError
+from .date_parts import NANOSECONDS
 from .options import counted, spell
 
 DEFAULT_CALENDAR = "majority"
@@ -78,8 +79,8 @@ def _closed_gap_notes(times: NDArray[Any]) -> list[str]:
     if times.size < 3:
         return []
     stamps = times if times.dtype.kind == "M" else (times - times[0]).astype("timedelta64[s]")
-    day = np.timedelta64(1, "D") / np.timedelta64(1, np.datetime_data(stamps.dtype))
-    steps = np.diff(stamps.view(np.int64))
+    day = 86_400 * 10**9 / NANOSECONDS[np.datetime_data(stamps.dtype)[0]]
+    steps: NDArray[Any] = np.diff(stamps.view(np.int64))
     long = np.flatnonzero(steps > _LONG_GAP * int(np.median(steps[:: 1 + steps.size // 999])))
     # A market that is open by day stops every night and weekend, which is no news.
     if long.size > 2 and long.size > steps.sum(dtype=float) / (10 * day):

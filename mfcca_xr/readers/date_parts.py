@@ -45,8 +45,8 @@ def assemble(parts: Mapping[str, NDArray[Any]]) -> Stamps:
 def part_numbers(cells: pd.Series) -> NDArray[np.float64]:
     """The cells as numbers, a month's name too; NaN for anything else."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    found = [month_number(t) or to_number(t, ".") or to_number(t, ",") for t in map(str, distinct)]
-    return np.array(found, np.float64)[codes]
+    found = ((month_number(t), to_number(t, "."), to_number(t, ",")) for t in map(str, distinct))
+    return np.array([next((n for n in row if n is not None), None) for row in found], float)[codes]
 
 
 def _is_whole(values: NDArray[Any], least: int, most: int) -> NDArray[np.bool_]:

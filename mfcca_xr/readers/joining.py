@@ -15,8 +15,6 @@ from .date_parts import from_model_dates, in_usual_unit
 from .options import counted, require_shape, spell
 from .series import Block, stem
 
-_UNITS = {"day": "datetime64[D]", "month": "datetime64[M]"}
-
 
 def make_names_distinct(blocks: list[Block]) -> None:
     """A name that two files share is preceded by the file's stem, or else by its folder."""
@@ -74,7 +72,7 @@ def _starts(block: Block, unit: str) -> NDArray[Any]:
     if times is None or times.dtype.kind not in "MO":
         raise InputError(f"{block.path} has no dates, so match does not apply; leave it out")
     if times.dtype.kind == "M":
-        return in_usual_unit(times.astype(_UNITS[unit]))
+        return in_usual_unit(times.astype("datetime64[D]" if unit == "day" else "datetime64[M]"))
     start = {"hour": 0, "minute": 0, "second": 0} | ({"day": 1} if unit == "month" else {})
     return in_usual_unit(from_model_dates(np.array([time.replace(**start) for time in times])))
 

@@ -64,8 +64,7 @@ def _default_mark(table: Table, cells: pd.Series, texts: list[str]) -> str:
 
 
 def _why(cell: str, decimal: str) -> str:
-    other = "," if decimal == "." else "."
-    if to_number(cell, other) is not None:
+    if to_number(cell, other := "," if decimal == "." else ".") is not None:
         remedy = f"correct it, or set {spell('decimal', other)} if that is the whole file's"
         return f"is not a number with {decimal!r} as the decimal mark; {remedy}"
     remedy = f"declare it missing with {spell('missing', 'MARK')}, or use {spell('column')}"

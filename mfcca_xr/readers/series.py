@@ -67,6 +67,8 @@ def stem(path: Path) -> str:
 def _read_first_table(path: Path, options: ReadOptions) -> tuple[list[Block], list[str]]:
     require_size(path.stat().st_size)
     opener = _OPENERS.get(path.suffix.lower())
+    if path.suffix.lower() == ".xls" and not path.read_bytes().startswith((b"\xd0\xcf", b"PK")):
+        opener = None  # many programs give their text exports this name
     if opener is None and path.is_dir():
         if not any((path / marker).exists() for marker in ("zarr.json", ".zgroup")):
             raise InputError("it is a folder; name the files in it")

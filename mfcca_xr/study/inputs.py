@@ -107,8 +107,8 @@ def _log_returns(prices: xr.DataArray) -> xr.DataArray:
     except InputError as error:
         file = prices.attrs["series_files"][(prices.values <= 0).any(axis=1).argmax()]
         raise InputError(
-            f"{file}: {error}. If the values are not prices, use --transform diff or "
-            "--transform none"
+            f"{file}: {error}. Name a mark of missing values with --missing; if the values are "
+            "not prices, use --transform diff or --transform none"
         ) from None
 
 

@@ -69,7 +69,7 @@ def test_text_among_stored_numbers(tmp_path):
         read_table(tmp_path / "flawed.xlsx")
 
 
-@pytest.mark.parametrize("suffix", ["parquet", "xlsx", "xls", "ods", "nc", "zarr"])
+@pytest.mark.parametrize("suffix", ["parquet", "xlsx", "ods", "nc", "zarr"])
 def test_damaged_file_is_refused(write, suffix):
     with pytest.raises(InputError, match=f"broken.{suffix}: it cannot be read as"):
         read_table(write("not what its name says", f"broken.{suffix}"))
@@ -88,7 +88,7 @@ for path in sys.argv[2:]:
         print(error)
 """
     text = write("Date;Ticker;Close\n30.01.2024 09:00;A;1.234,5\n31.01.2024 09:00;A;2,5\n")
-    others = [write("content", f"table.{suffix}") for suffix in ("parquet", "xlsx", "xls", "nc")]
+    others = [write("content", f"table.{suffix}") for suffix in ("parquet", "xlsx", "ods", "nc")]
     command = [sys.executable, "-W", "error", "-c", script, text, *others]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert output.startswith("[[1234.5, 2.5]]")
@@ -116,6 +116,12 @@ def test_old_workbook_with_a_page_of_contents_and_several_headings(tmp_path):
     assert panel["series"].values.tolist() == ["A", "B"]
     np.testing.assert_array_equal(panel["time"], days)
     np.testing.assert_array_equal(panel, values.T)
+
+
+def test_text_under_the_name_of_a_workbook(write):
+    np.testing.assert_array_equal(
+        read_table(write(WIDE.to_csv(sep="\t"), "text.xls"), decimal="."), WIDE.T
+    )
 
 
 def test_dates_before_1900_in_a_workbook(tmp_path):
