@@ -32,7 +32,8 @@ from .market.trees import spanning_tree as spanning_tree
 from .market.trees import tree_metrics as tree_metrics
 from .readers import read_table as read_table
 from .report.summary import summarize as summarize
-from .store.saving import open_result as open_result
+from .store.reading import open_result as open_result
+from .store.reading import verify as verify
 from .store.saving import save as save
 from .study.files import open_study as open_study
 

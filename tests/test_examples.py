@@ -84,6 +84,7 @@ def test_all_sixteen_figures(tmp_path, real_data):
     [
         ("benchmark.py --quick", "agrees to"),
         ("benchmark_cluster.py --quick", "cores busy"),
+        ("benchmark_codecs.py", "Zstandard"),
         ("benchmark_jobs.py --quick", "10 times the pairs"),
         ("benchmark_reader.py --megabytes 2", "pandas"),
         ("benchmark_matrix.py --quick", "into a store"),

@@ -13,7 +13,26 @@ from ..kernel import formulas
 
 
 def moment(result: xr.Dataset) -> xr.DataArray:
-    """The signed moment before its root is taken: Eq. (3), and at q = 0 Eq. (4) as printed."""
+    """The signed moment before its root is taken: Eq. (3), and at q = 0 Eq. (4) as printed.
+
+    Parameters
+    ----------
+    result
+        From `mfcca` or `all_pairs`.
+
+    Returns
+    -------
+    DataArray
+        On ``(..., pair, lag, q, s)``, and lazy if the result is.
+
+    Examples
+    --------
+    >>> import mfcca_xr as mx
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> result = mx.mfcca(x, x + noise, q=2, s=16)
+    >>> bool(np.isclose(mx.moment(result), result.Fxy**2).all())
+    True
+    """
     return _elementwise(formulas.moment, result, "Fxy", "log_moment", "q")
 
 
@@ -23,9 +42,26 @@ def rho(result: xr.Dataset) -> xr.DataArray:
     At q = 2 it is the DCCA coefficient, and at q = 0 it is ``sign_balance``. For q < 0, a value
     beyond 1 in size is replaced by its inverse, so that it always lies in [-1, 1].
 
+    Parameters
+    ----------
+    result
+        From `mfcca` or `all_pairs`.
+
+    Returns
+    -------
+    DataArray
+        On ``(..., pair, lag, q, s)``, and lazy if the result is.
+
     References
     ----------
     Kwapień, Oświęcimka and Drożdż, Phys. Rev. E 92, 052815 (2015).
+
+    Examples
+    --------
+    >>> import mfcca_xr as mx
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> round(mx.rho(mx.mfcca(x, x + noise, q=2, s=16)).item(), 1)
+    0.7
     """
     return _elementwise(formulas.rho, result, "Fxy", "Fxx", "Fyy", "sign_balance", "q")
 
@@ -81,6 +117,13 @@ def spectrum(exponent: xr.DataArray | xr.Dataset, *, tolerance: float = 0.01) ->
         ``tau = q e - 1``, ``alpha = dtau/dq`` and ``f = q alpha - tau``; and without q, the
         ``width`` of alpha and ``is_rising``. No multifractal's exponent rises with q, so where
         that flag is set the spectrum describes an artefact.
+
+    Examples
+    --------
+    >>> import mfcca_xr as mx
+    >>> fitted = mx.fit(mx.mfdfa(mx.synthetic.binomial(0.25)), s_range=(64, 8192))
+    >>> bool(mx.spectrum(fitted).width > 1)
+    True
     """
     if isinstance(exponent, xr.Dataset):
         name = "h" if "h" in exponent.data_vars else "lambda_q"

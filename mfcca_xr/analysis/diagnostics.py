@@ -32,7 +32,12 @@ def box_covariance(
     method: str = "signed",
     boxes: str = "forward",
 ) -> xr.Dataset:
-    """Eq. (2) in each box of one scale, at one lag; the arguments are `mfcca`'s.
+    """Eq. (2) in each box of one scale, at one lag.
+
+    Parameters
+    ----------
+    x, y, s, dim, lag, order, method, boxes
+        As in `mfcca`, but with one scale and one lag.
 
     Returns
     -------
@@ -40,6 +45,12 @@ def box_covariance(
         The detrended covariance ``fxy`` and the variances ``fxx`` and ``fyy`` on
         ``(..., pair, box)``: 0 where flat, NaN where a value is missing. The coordinate ``start``
         is the position in x at which each box begins.
+
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> box_covariance(x, x + noise, s=100).fxy.shape
+    (1, 50)
     """
     warn_of_shared_draws(x, y)
     x, y = as_pair(x, y, dim, ("pair", "box", "start", "lag", "s"))
@@ -63,6 +74,22 @@ def cross_correlation(
 
     Each lag uses the samples that both series have in its overlap. The paper's Fig. 14 is this for
     ``abs(x)`` and ``abs(y)``, and its tau is ``-lag``.
+
+    Parameters
+    ----------
+    x, y, lag, dim
+        As in `mfcca`.
+
+    Returns
+    -------
+    DataArray
+        The coefficient at each lag.
+
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> cross_correlation(x, np.roll(x, 2) + noise, lag=range(-3, 4)).idxmax("lag").item()
+    2
     """
     warn_of_shared_draws(x, y)
     x, y = as_pair(x, y, dim, ("pair", "lag"))

@@ -69,6 +69,13 @@ def fit(
         By q: ``lambda_q`` (the ``slope`` where ``is_scaling``, else NaN), ``reason``, ``sign``,
         ``h_x``, ``h_y``, ``h_xy``, ``ln_Ar``, ``stderr`` and ``r2``. Without q: ``s_min`` and
         ``s_max``. For one series, ``h`` stands for all the exponents and is never withheld.
+
+    Examples
+    --------
+    >>> import mfcca_xr as mx
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> round(mx.fit(mx.mfcca(x, x + noise)).lambda_q.sel(q=2).item(), 1)
+    0.5
     """
     rule = Rule(
         count("min_scales", min_scales, least=FEWEST_FITTED),

@@ -160,13 +160,23 @@ def mfdfa(
     jackknife: int | None = None,
     trend: str | None = None,
 ) -> xr.Dataset:
-    """Multifractal detrended fluctuation analysis of one series; the arguments are `mfcca`'s.
+    """Multifractal detrended fluctuation analysis of one series.
+
+    Parameters
+    ----------
+    x, dim, q, s, order, boxes, jackknife, trend
+        As in `mfcca`.
 
     Returns
     -------
     Dataset
         ``F`` on ``(..., q, s)``; and without q, ``n_boxes`` and ``n_flat``. `fit` turns it into
         the generalised Hurst exponents ``h``.
+
+    Examples
+    --------
+    >>> mfdfa(np.random.default_rng(0).normal(size=5000)).F.shape
+    (41, 24)
     """
     x = without_time(as_series(x, "x", dim), "x", dim, ("q", "s"))
     options, _ = checked_options(

@@ -32,6 +32,18 @@ def to_matrix(
     diagonal
         The value of a series with itself at lag 0: by default 1 for ``rho`` or a selection of it,
         and NaN for anything else, also for a mean or a difference of rho.
+
+    Returns
+    -------
+    DataArray
+        The same values, with the two dimensions of the series in place of ``pair``.
+
+    Examples
+    --------
+    >>> import mfcca_xr as mx
+    >>> result = mx.all_pairs(np.random.default_rng(0).normal(size=(3, 500)), q=2, s=16)
+    >>> mx.to_matrix(mx.rho(result)).dims
+    ('series_x', 'series_y', 'lag', 'q', 's')
     """
     needed = ("series_x", "series_y")
     is_pairwise = isinstance(values, xr.DataArray) and "pair" in values.dims

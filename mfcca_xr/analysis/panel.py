@@ -66,6 +66,12 @@ def all_pairs(
     -------
     Dataset
         As from `mfcca`, and lazy if the panel is. `to_matrix` makes a variable square.
+
+    Examples
+    --------
+    >>> panel = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 3)), columns=list("ABC"))
+    >>> all_pairs(panel).pair.values.tolist()
+    ['A|B', 'A|C', 'B|C']
     """
     panel, names = as_panel(panel, dim, series)
     left, right = pair_positions(names, pairs)

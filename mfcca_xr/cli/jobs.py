@@ -4,7 +4,7 @@ import xarray as xr
 from dask.utils import format_bytes
 
 from ..core.progress import say
-from ..report.summary import extent, summarise
+from ..report.summary import extent, summarize
 from ..store.location import Location
 from ..store.reading import open_result, status
 from ..store.saving import save
@@ -31,9 +31,4 @@ def show(store: str) -> None:
         print(f"{store} is unfinished: {state.done} of {state.total} blocks are done.")
         print("Run the same command again to finish it.")
         return
-    texts = [
-        "\n".join(section.lines)
-        + ("" if section.table is None else "\n" + section.table.to_string(index=False))
-        for section in summarise(open_result(store))
-    ]
-    print("\n\n".join(texts))
+    print(summarize(open_result(store)))

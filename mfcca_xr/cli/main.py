@@ -64,7 +64,7 @@ def sweep(
 @app.command(epilog="Example: mfcca-xr analyze dow.csv dax.csv --lags=-1,0,1 -o pair.zarr")
 @grouped
 def analyze(
-    files: Annotated[list[str], typer.Argument(help="Tables of prices, or of any series.")],
+    files: Annotated[list[str], typer.Argument(help="Tables of series; FILE:COLUMN picks one.")],
     output: Annotated[str, typer.Option("--output", "-o", help="The store to write.")],
     reading: Reading,
     preparing: Preparing,
@@ -86,7 +86,7 @@ def analyze(
 @app.command(epilog="Example: mfcca-xr matrix stocks.csv --window 500 --step 20 -o market.zarr")
 @grouped
 def matrix(
-    files: Annotated[list[str], typer.Argument(help="Tables of prices, or of any series.")],
+    files: Annotated[list[str], typer.Argument(help="Tables of series; FILE:COLUMN picks one.")],
     output: Annotated[str, typer.Option("--output", "-o", help="The store to write.")],
     reading: Reading,
     preparing: Preparing,

@@ -16,7 +16,7 @@ Store = Annotated[str, typer.Argument(help="The path or URL of a store that was 
 
 @app.command(epilog="Example: mfcca-xr show pair.zarr")
 def show(store: Store) -> None:
-    """Print what scales and what does not, or how far an unfinished job got."""
+    """Print the conclusion and its evidence, or how far an unfinished job got."""
     from . import jobs
 
     jobs.show(store)
@@ -38,10 +38,10 @@ def export(
     variables: Annotated[Text, typer.Option(help=VARIABLES)] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write the exponents, or chosen variables, as a tidy table."""
+    """Write the exponents, the matrices or chosen variables as a tidy table."""
     from ..analysis.contents import with_fit
     from ..core.progress import say
-    from ..report.export import export_table
+    from ..report.export import export_table, usual_variables
     from ..report.summary import FITTED_NOW
     from ..store.reading import open_result
     from ..study.settings import chosen
@@ -49,8 +49,7 @@ def export(
     stored = open_result(store)
     if (result := with_fit(stored)) is not stored:
         say(FITTED_NOW)
-    default = "exponents" if "is_scaling" in result.data_vars else None
-    rows = export_table(chosen(result, variables or default), output, overwrite)
+    rows = export_table(chosen(result, variables or usual_variables(result)), output, overwrite)
     say(f"Wrote {rows:,} rows to {output}.")
 
 

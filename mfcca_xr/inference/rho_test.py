@@ -40,12 +40,14 @@ def significance(
 
     Parameters
     ----------
+    x, y
+        As in `mfcca`.
     kind, n, seed
         As in `surrogates`. The least possible p-value is ``2 / (n + 1)``.
     level
         The share of the surrogates that the band holds: at most ``(n - 1) / (n + 1)``, and
         recorded as that if there are too few surrogates for more.
-    x, y, dim, q, s, lag, order, method, boxes
+    dim, q, s, lag, order, method, boxes
         As in `mfcca`.
     progress
         Show a bar if the surrogates take more than a few seconds. For lazy input the result is
@@ -56,6 +58,12 @@ def significance(
     Dataset
         ``rho``, its two-sided ``p_value``, and the band from ``rho_low`` to ``rho_high``, on
         ``(..., pair, lag, q, s)``. Each cell is a test of its own, uncorrected for the others.
+
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> significance(x, x + noise, q=2, s=16).p_value.item()
+    0.01
     """
     level = share("level", level)
     x, y = as_pair(x, y, dim, (*RESULT_DIMS, "surrogate"))

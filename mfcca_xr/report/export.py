@@ -17,6 +17,14 @@ _ROWS_AT_ONCE = 250_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+def usual_variables(result: xr.Dataset) -> list[str] | None:
+    """What to export if nothing is chosen. None means everything."""
+    if "is_scaling" in result.data_vars:
+        return ["exponents"]
+    # Modes and trees lie along other dimensions, and would multiply the rows of the matrices.
+    return [str(name) for name, values in result.items() if "series_y" in values.dims] or None
+
+
 def export_table(result: xr.Dataset, path: str | Path, overwrite: bool) -> int:
     """Write a row for each combination of labels, and return the number of rows."""
     writers = {".csv": _write_csv, ".parquet": _write_parquet}

@@ -41,6 +41,15 @@ def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
     Dataset
         The fluctuation functions and their fit, with a dimension for each list in the study. The
         attributes record the study.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "study.toml")
+    ...     _ = path.write_text('[model]\\nname = "arfima"\\nH = 0.5\\ndelta_H = [0.1, 0.2]')
+    ...     open_study(path).lambda_q.dims
+    ('delta_H', 'realization', 'pair', 'lag', 'q')
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path={path!r} is no file name; give the path of a TOML study.")
@@ -91,6 +100,8 @@ def _files_and_options(table: Any, folder: Path) -> tuple[list[str], Values]:
     )
     options = dict(table)
     files = options.pop("files", None)
+    if isinstance(options.get("missing"), list):  # the marks all apply at once, and are not swept
+        options["missing"] = tuple(options["missing"])
     files = [files] if isinstance(files, str) else files
     if not isinstance(files, list) or not files or not all(isinstance(f, str) for f in files):
         raise InputError('[data] needs files, such as files = ["a.csv", "b.csv"].')

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..readers.calendars import DEFAULT_CALENDAR, DEFAULT_MAX_GAP
 from ..readers.options import ReadOptions, counted
 from ..readers.reader import file_and_column, read_panel, read_trades
+from ..store.reading import verify_if_ours
 
 _TRANSFORM_NOTES = {
     "log-returns": "Took log returns",
@@ -59,6 +60,8 @@ def load_panel(paths: Sequence[str | os.PathLike[str]], options: InputOptions) -
     attributes are the options that were set, the counts and the files' names, all plain JSON.
     With trades, ``attrs["pairs"]`` lists the pairs to analyse, one for each instrument.
     """
+    for path in paths:
+        verify_if_ours(file_and_column(path)[0])
     load = _load_trades if options.trades else _load_series
     panel = load(paths, options)
     # A study file can give a date where a flag gives text.

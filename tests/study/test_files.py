@@ -150,3 +150,16 @@ def test_the_flags_in_a_store_of_the_first_release_go_to_netcdf(tmp_path):
     mx.save(result.assign_attrs(series_files=["a.csv"], trades=False), tmp_path / "old")
     mx.open_result(tmp_path / "old").to_netcdf(tmp_path / "copy.nc")
     assert xr.load_dataset(tmp_path / "copy.nc").attrs["trades"] == 0
+
+
+def test_marks_in_a_study_all_apply_at_once(tmp_path):
+    values = np.random.default_rng(0).normal(size=(300, 2))
+    values[0, 0], values[-1, 1] = -200, -300
+    rows = (f"{np.datetime64('2020-01-01') + n},{a},{b}" for n, (a, b) in enumerate(values))
+    (tmp_path / "site.csv").write_text("\n".join(["Date,a,b", *rows]))
+    (tmp_path / "study.toml").write_text(
+        '[data]\nfiles = ["site.csv:b", "site.csv:a"]\ntransform = "none"\nmissing = [-200, -300]'
+    )
+    result = mx.open_study(tmp_path / "study.toml")
+    assert "missing" not in result.dims
+    assert (result.pair.item(), result.attrs["n_samples"]) == ("b|a", 298)

@@ -42,6 +42,10 @@ def test_the_store_holds_what_the_functions_give(returns, command):
     assert f"is {one.noise_edge:.2f}; 1 of them stands above it" in summary
     assert f"are {one.degree.idxmax().item()} ({one.degree.max().item()})" in summary
     assert command("show", "m.zarr")[1] == summary == str(mx.summarize(stored)) + "\n"
+    command("export", "m.zarr", "-o", "m.csv")
+    table = pd.read_csv("m.csv")
+    assert_allclose(table.p_adjusted, stored.p_adjusted.values.ravel())
+    assert table.series_x[0] == "'=HUB"
     assert mx.summarize(tested).splitlines()[0] == summary.splitlines()[0]
 
 
