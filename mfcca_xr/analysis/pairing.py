@@ -44,7 +44,9 @@ def fill_pairs(
         used = np.flatnonzero(np.bincount(needed))
         sides = np.searchsorted(used, needed)
         x_part, y_part = overlap(len(rows[0]), lag)
-        series = [rows[k][x_part] if k < len(rows) else rows[k - y_offset][y_part] for k in used]
+        series = [
+            rows[k][x_part] if k < len(rows) else rows[k - y_offset][y_part] for k in used.tolist()
+        ]
         part = engine.part_of(joint, (position,))
         engine.fluctuations(series, sides[: len(left)], sides[len(left) :], options, part)
 

@@ -101,6 +101,12 @@ def waiting_times(
     -------
     DataArray on ``(series, time)`` with the series ``log_return`` and ``waiting_time`` (seconds).
     ``time`` numbers the steps. The attributes count ``n_trades`` and ``n_overnight_dropped``.
+
+    Examples
+    --------
+    >>> times = pd.to_datetime(["2024-01-02 10:00:00", "2024-01-02 10:00:03"])
+    >>> waiting_times(pd.Series([50.0, 50.1], times)).sel(series="waiting_time").values
+    array([3.])
     """
     prices = _trade_prices(trades)
     prices = prices.isel(time=chronological_order(prices["time"].values)).dropna("time")

@@ -3,7 +3,7 @@
 In the matrices filled here, NaN marks a box with a missing value and 0 marks a flat one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -99,8 +99,10 @@ def fill_pieces(staged: Staged, pairs: Pairs, length: int, buffers: Buffers) -> 
     """Take the sums of the pieces, if any scale is made of them."""
     table, count = buffers.pieces, length // PIECE
     if len(table):
-        scale = Scale(np.int64(PIECE), count, length, np.int64(PIECE))
-        _fill_short(staged, pairs, scale, np.int64(FUSED_ORDER), buffers, np.bool_(True))
+        order: Any = np.int64(FUSED_ORDER)  # as a literal, it would compile a second version
+        _fill_short(
+            staged, pairs, Scale(PIECE, count, length, PIECE), order, buffers, np.bool_(True)
+        )
         for row in range(len(staged.values)):
             own = row * FIELDS
             for k in range(count):  # on to the first sample of the next piece

@@ -38,6 +38,14 @@ def open_result(
         ``mfcca_xr_blocks_done`` and ``mfcca_xr_blocks`` say how far it got.
     storage_options
         Settings for the file system behind a URL, such as its credentials.
+
+    Examples
+    --------
+    >>> import mfcca_xr as mx
+    >>> result = mx.mfdfa(np.random.default_rng(0).normal(size=500))
+    >>> mx.save(result, "memory://opened.zarr", progress=False)
+    >>> list(mx.open_result("memory://opened.zarr"))
+    ['n_boxes', 'n_flat', 'F']
     """
     location = Location.of(store, storage_options)
     root, progress = _root_and_status(location)
@@ -64,6 +72,13 @@ def verify(store: StoreLike, *, storage_options: Options = None) -> None:
         A path, an fsspec URL or a Zarr Store.
     storage_options
         Settings for the file system behind a URL, such as its credentials.
+
+    Examples
+    --------
+    >>> import mfcca_xr as mx
+    >>> result = mx.mfdfa(np.random.default_rng(0).normal(size=500))
+    >>> mx.save(result, "memory://verified.zarr", progress=False)
+    >>> mx.verify("memory://verified.zarr")
     """
     location = Location.of(store, storage_options)
     root, progress = _root_and_status(location)

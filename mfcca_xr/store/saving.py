@@ -53,6 +53,14 @@ def save(
     storage_options
         Settings for the file system behind a URL, such as its credentials. They are sent to the
         workers, and are not stored.
+
+    Examples
+    --------
+    >>> import mfcca_xr as mx
+    >>> result = mx.mfdfa(np.random.default_rng(0).normal(size=500))
+    >>> mx.save(result, "memory://saved.zarr", progress=False)
+    >>> mx.open_result("memory://saved.zarr").equals(result)
+    True
     """
     location, result = Location.of(store, storage_options), layout.storable(obj)
     if isinstance(store, Store) and (store.read_only or not store.supports_deletes):

@@ -46,6 +46,8 @@ def msm(
         Each multiplier is m0 or 2 - m0, with 1 <= m0 < 2. A list becomes a dimension.
     n, k
         The numbers of samples and of multipliers.
+    realizations, seed
+        How many random series to make, and the seed that fixes them.
     output
         ``"variance"`` is the product of the multipliers, and ``"volatility"`` its square root.
     sign
@@ -55,6 +57,16 @@ def msm(
         independently.
     gamma_k, b
         Multiplier i is renewed with probability ``1 - (1 - gamma_k)**(b**(i - k))`` in each step.
+
+    Returns
+    -------
+    DataArray
+        The lazy series.
+
+    Examples
+    --------
+    >>> msm(1.4, n=1000, realizations=3, sign="gaussian").shape
+    (3, 1000)
     """
     gamma_k, b = number("gamma_k", gamma_k), number("b", b)
     if not (0 < gamma_k < 1 and b > 1):
@@ -82,8 +94,24 @@ def arfima(
     """ARFIMA(0, d, 0) with d = H - 1/2, on ``([H,] realization, time)``.
 
     This is ``(1 - B)**d x = noise``, with unit noise that series from one seed share. It has the
-    exact autocovariance from the first sample on. A list of Hurst exponents, each with 0 < H < 1,
-    becomes a dimension.
+    exact autocovariance from the first sample on.
+
+    Parameters
+    ----------
+    H
+        The Hurst exponent, with 0 < H < 1. A list becomes a dimension.
+    n, realizations, seed
+        As in `msm`.
+
+    Returns
+    -------
+    DataArray
+        The lazy series.
+
+    Examples
+    --------
+    >>> arfima([0.5, 0.8], n=1000, realizations=3).shape
+    (2, 3, 1000)
     """
     return _generate(
         "arfima",
@@ -98,7 +126,22 @@ def arfima(
 def binomial(p: ArrayLike, *, levels: int = 16) -> xr.DataArray:
     """The binomial cascade of ``2**levels`` samples that sum to 1, on ``([p,] time)``.
 
-    Each level gives the share p to the left half, with 0 < p < 1. A list becomes a dimension.
+    Parameters
+    ----------
+    p
+        The share that each level gives to the left half, with 0 < p < 1. A list becomes a dimension.
+    levels
+        How many times the series is halved.
+
+    Returns
+    -------
+    DataArray
+        The lazy series.
+
+    Examples
+    --------
+    >>> binomial(0.25, levels=2).values
+    array([0.0625, 0.1875, 0.1875, 0.5625])
     """
     weights = _parameter("p", p, "0 < p < 1", lambda w: (w > 0) & (w < 1))
     n = 2 ** count("levels", levels, most=30)
