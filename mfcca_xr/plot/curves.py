@@ -1,68 +1,25 @@
-"""Exponents, spectra and swept quantities, as means over the realizations with their spread."""
+"""Any quantity against one of its dimensions: a swept parameter, the lag, or time."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..analysis import derived
-from ..analysis.contents import with_fit
-from ..core.labels import select_down_to
+from ..core.labels import from_all_boxes
 from ..core.results import require
 from ..errors import InputError, suggestion
-from .style import COLOURS, MARKERS, axes, finish, plain, symbol, value_label
+from ..market.squares import SIDES
+from .selection import with_groups
+from .spreads import BAND_NOTE, SAMPLES, band, curve, with_reach
+from .style import axes, finish, legend, look, plain, symbol, value_label
+from .ticks import date_axis, log_axis
 
-_SAMPLES = "realization"
-
-
-def exponents(fitted: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """``lambda_q`` beside ``h_xy`` against q, or ``h`` for one series.
-
-    Bars are standard deviations over the realizations. ``lambda_q`` is drawn only where it scales,
-    with an open marker if some realizations do not. A result without a fit gets the default one.
-    """
-    require(fitted, ["q"], "plot.exponents")
-    if "q" not in fitted.dims:
-        raise InputError("plot.exponents needs the dimension q; do not select along it.")
-    one = with_fit(select_down_to(fitted, ("q", "s", _SAMPLES), "plot.exponents"))
-    names = ["h"] if "h" in one.data_vars else ["lambda_q", "h_xy"]
-    require(one, names, "plot.exponents")
-    one = one[names].compute()
-    ax = axes(ax)
-    for k, name in enumerate(names):
-        label = symbol(name) + (": no scaling" if one[name].isnull().all() else "")
-        _curve(ax, one.q.values, one[name], _look(k, len(names)) | {"zorder": 3 - k}, label)
-    ax.legend(frameon=False)
-    return finish(ax, one, symbol("q"), "exponent")
-
-
-def spectrum(
-    values: xr.Dataset | xr.DataArray, *, label: str | None = None, ax: Axes | None = None
-) -> Axes:
-    """f against alpha, from `mfcca_xr.spectrum` or from anything that it takes.
-
-    Realizations are averaged at each q. Further calls on the same axes add curves in new colours.
-    """
-    one: Any = select_down_to(values, ("q", "s", _SAMPLES), "plot.spectrum")  # type: ignore[type-var]
-    if not (isinstance(one, xr.Dataset) and "alpha" in one.data_vars):
-        one = derived.spectrum(with_fit(one) if isinstance(one, xr.Dataset) else one)
-    one = one[["alpha", "f", "is_rising"]].compute()
-    ax = axes(ax)
-    alpha, alpha_spread, _ = _statistics(one.alpha)
-    remarks = [plain(label)] if label else []
-    if np.isnan(alpha).all():
-        remarks.append("no scaling")
-    if one.is_rising.mean() >= 0.5:
-        remarks.append("exponent rises with $q$")
-    look = _look(len(ax.containers) % len(COLOURS), 1)
-    _curve(ax, alpha, one.f, look | {"xerr": alpha_spread}, ": ".join(remarks))
-    if remarks:
-        ax.legend(frameon=False, fontsize="small")
-    return finish(ax, one, r"$\alpha$", r"$f(\alpha)$")
+_DATE = re.compile(r"(1[7-9]|2[01])\d\d-\d\d-\d\d")
+_LETTERS_PER_INCH = 9
 
 
 def against(
@@ -78,70 +35,165 @@ def against(
     Parameters
     ----------
     values
+        One variable. The dimension ``left_out`` becomes a band, which is a 95% interval.
         Realizations become a mean with a standard deviation; the marker is open if some are NaN.
-    dim, hue
-        The dimension along x, and one that gets a line for each of its labels.
+    dim
+        The dimension along x.
+    hue
+        A dimension that gets a line for each of its labels.
     label
-        For the legend. Further calls on the same axes add curves in new colours.
+        For the legend. Further calls on the same axes add curves that look different.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mfcca_xr as mx
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> result = mx.mfcca(x, np.roll(x, 2) + noise, lag=range(-5, 6), q=2, s=[8, 50])
+    >>> mx.plot.against(mx.rho(result), "lag", hue="s").get_xlabel()
+    'lag'
     """
     if not isinstance(values, xr.DataArray):
         raise InputError("plot.against takes one variable, such as fit(result).lambda_q.sel(q=2).")
+    return draw_against(values, None, dim, hue=hue, label=label, ax=ax)
+
+
+def draw_against(
+    values: xr.DataArray,
+    error: xr.DataArray | None,
+    dim: str,
+    *,
+    hue: str | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
+    caller: str = "plot.against",
+) -> Axes:
+    """As `against`, where the band may also come from a stored standard error."""
     for name in filter(None, (dim, hue)):
         if name not in values.dims:
             raise InputError(f"There is no dimension {name!r}.{suggestion(name, values.dims)}")
-    one = select_down_to(values, (dim, hue, _SAMPLES), "plot.against").compute()
-    labels = one.get_index(dim)
+    data = xr.Dataset({"_values": values} | ({} if error is None else {"_values_error": error}))
+    data = with_groups(data, (dim, hue, SAMPLES), caller).compute()
+    x = _positions(data.get_index(dim))
+    is_text = x.dtype.kind == "U"
+    if not is_text:
+        data, x = data.isel({dim: np.argsort(x)}), np.sort(x)
+
+    ax, has_band = axes(ax), False
+    for k, value in enumerate(data.get_index(hue) if hue else [None]):
+        one = data.isel({hue: k}) if hue else data
+        line, reach = (one["_values"], None) if dim == "left_out" else with_reach(one, "_values")
+        # In a sweep over periods each run has NaN at the scales of the others, which are no gaps.
+        own = line.notnull().any(set(line.dims) - {dim}).values if dim == "s" else slice(None)
+        style = look(k, data.sizes[hue]) if hue else look(len(ax.containers))
+        style |= {"linestyle": ""} if is_text else {}  # names have nothing between them
+        name = value_label(hue, value) if hue else plain(label or "")
+        centre = curve(ax, x[own], line.isel({dim: own}), style, name, keep=dim)
+        reach = None if reach is None else reach.isel({dim: own})
+        has_band |= band(ax, x[own], centre, reach, style["color"])
+    legend(ax, title=BAND_NOTE if has_band else None, ncols=1 + len(ax.containers) // 9)
+    _label_positions(ax, x, dim)
+    shown = data if "left_out" in (dim, hue) else from_all_boxes(data)
+    return finish(ax, shown, symbol(dim), symbol(values.name))
+
+
+def _positions(labels: pd.Index) -> Any:
+    """Labels as numbers, dates or text. A sweep over periods has its dates as text."""
     if isinstance(labels, pd.PeriodIndex):
-        labels = labels.to_timestamp()
-    elif labels.inferred_type in ("datetime64", "date"):
-        labels = pd.DatetimeIndex(labels).tz_localize(None)  # on their own clock
-    x = labels.to_numpy()
-    if x.dtype.kind in "OUT":
-        x = np.array([plain(text) for text in x])
-    else:
-        one, x = one.isel({dim: np.argsort(x)}), np.sort(x)
+        return labels.to_timestamp().to_numpy()
+    if labels.inferred_type in ("datetime64", "date"):
+        return pd.DatetimeIndex(labels).tz_localize(None).to_numpy()  # on their own clock
+    if (x := labels.to_numpy()).dtype.kind not in "OUT":
+        return x
+    if all(_DATE.fullmatch(str(text)) for text in x):
+        days = pd.to_datetime(x, errors="coerce")
+        if days.notna().all():
+            return days.to_numpy()
+    return np.array([plain(text) for text in x])
 
-    ax = axes(ax)
-    if hue is None:
-        look = _look(len(ax.containers) % len(COLOURS), 1)
-        _curve(ax, x, one, look, plain(label or ""), keep=dim)
-    for k, value in enumerate(one.get_index(hue) if hue else []):
-        look = _look(k, one.sizes[hue])
-        _curve(ax, x, one.isel({hue: k}), look, value_label(hue, value), keep=dim)
-    if hue or label:
-        ax.legend(frameon=False, fontsize="small", ncols=1 + len(ax.containers) // 9)
+
+def _label_positions(ax: Axes, x: Any, dim: str) -> None:
     if dim == "s":
-        ax.set_xscale("log")
+        log_axis(ax)
+    elif x.dtype.kind == "M":
+        date_axis(ax)
     elif x.dtype.kind == "i":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return finish(ax, one, symbol(dim), symbol(one.name))
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    elif x.dtype.kind == "U":
+        letters = len(x) * max(map(len, x), default=0)
+        if letters > _LETTERS_PER_INCH * ax.bbox.width / ax.figure.dpi:
+            ax.tick_params("x", labelrotation=90, labelsize="x-small")
 
 
-def _look(k: int, count: int) -> dict[str, Any]:
-    colour = COLOURS[k] if count <= len(COLOURS) else colormaps["viridis"](0.9 * k / (count - 1))
-    return {"color": colour, "marker": MARKERS[k % len(MARKERS)]}
+def through_time(
+    values: xr.Dataset | xr.DataArray,
+    *,
+    variable: str = "mean_rho",
+    hue: str | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A measure from rolling windows against time, each drawn at the end of its window.
 
+    Parameters
+    ----------
+    values
+        One variable with the dimension ``time``, or a result that was made with ``window``. Whole
+        matrices are drawn as their mean over all pairs of different series.
+    variable
+        Which variable of a whole result to draw. Of ``"eigenvalue"`` the largest is drawn, with
+        the noise edge if the result has one.
+    hue
+        A dimension, such as ``"q"``, that gets a line for each of its labels.
+    label
+        For the legend. Further calls on the same axes add curves that look different.
+    ax
+        The axes to draw on; by default those of a new figure.
 
-def _statistics(values: xr.DataArray, keep: str = "") -> tuple[Any, Any, Any]:
-    """The mean over the realizations, their spread, and where some of them have no value."""
-    if _SAMPLES not in values.dims or keep == _SAMPLES:
-        return values.values.astype(float), None, np.zeros(values.shape, bool)
-    table: Any = values.astype(float).transpose(_SAMPLES, ...).to_pandas()
-    is_partial = table.isna().any().to_numpy()
-    return table.mean().to_numpy(), table.std().to_numpy(), is_partial
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
-
-def _curve(
-    ax: Axes, x: Any, values: xr.DataArray, look: dict[str, Any], label: str, keep: str = ""
-) -> None:
-    mean, spread, is_partial = _statistics(values, keep)
-    size = 3.5 if len(mean) < 100 else 0
-    ax.errorbar(x, mean, spread, label=label, markersize=size, linewidth=1, elinewidth=0.5, **look)
-    if (is_partial & ~np.isnan(mean)).any():
-        style = {
-            "color": look["color"],
-            "markerfacecolor": "white",
-            "markersize": size,
-            "zorder": 4,
-        }
-        ax.plot(x[is_partial], mean[is_partial], look["marker"], **style)
+    Examples
+    --------
+    >>> import mfcca_xr as mx
+    >>> days = pd.date_range("2020-01-01", periods=1000)
+    >>> returns = pd.DataFrame(np.random.default_rng(0).normal(size=(1000, 4)), days)
+    >>> ax = mx.plot.through_time(mx.rho_matrix(returns, s=10, window=200, step=50))
+    >>> ax.get_xlabel()
+    'end of the window'
+    """
+    caller, edge = "plot.through_time", None
+    if not isinstance(values, xr.DataArray):
+        require(values, [], caller)
+        if variable == "mean_rho" and variable not in values.data_vars:
+            variable = "rho"
+        require(values, [variable], caller)
+        if variable == "eigenvalue" and hue is None:
+            edge = values.data_vars.get("noise_edge")
+        values = values[variable]
+        if variable == "eigenvalue" and "mode" in values.dims and hue != "mode":
+            name = "largest eigenvalue" if values["mode"].min() == 0 else variable
+            values = values.sel(mode=values["mode"].min(), drop=True).rename(name)
+    if "time" not in values.dims:
+        raise InputError(
+            f"{caller} needs the dimension time. Compute the result with window= and step= "
+            "(--window and --step), and do not select a time."
+        )
+    if set(SIDES) <= set(values.dims) and hue not in SIDES:
+        distinct = values.where(values.series_x != values.series_y)
+        values = distinct.mean(SIDES).rename(f"mean_{values.name or 'value'}")
+    if edge is not None:
+        label = label or str(values.name)
+    ax = draw_against(values, None, "time", hue=hue, label=label, ax=ax, caller=caller)
+    if edge is not None:
+        draw_against(edge, None, "time", label="noise edge", ax=ax, caller=caller)
+    ax.set(xlabel="end of the window", ylabel=symbol(values.name))
+    return ax

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 
 from ..kernel.arrays import Floats, Integers
 from ..market.trees import spanning_tree
-from .style import COLOURS, MARKERS, MISSING, axes, plain
+from .style import COLOURS, MARKERS, MISSING, axes, legend, plain, say_empty
 
 _ROUNDS = 200
 
@@ -32,6 +32,21 @@ def tree(
         From `spanning_tree`, or the matrix that it takes.
     groups
         A group, such as a sector, for each series' name, to colour them by.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mfcca_xr as mx
+    >>> returns = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 3)), columns=[*"ABC"])
+    >>> ax = mx.plot.tree(mx.rho_matrix(returns, s=20))
+    >>> sorted(text.get_text() for text in ax.texts)
+    ['A', 'B', 'C']
     """
     if not (isinstance(edges, pd.DataFrame) and {"series_x", "distance"} <= set(edges.columns)):
         edges = spanning_tree(edges)
@@ -40,7 +55,7 @@ def tree(
     ax = axes(ax, (side * 1.15, side))
     ax.set_axis_off()
     if edges.empty:
-        ax.text(0.5, 0.5, "no pair has a value", transform=ax.transAxes, ha="center")
+        say_empty(ax, "no pair has a value")
         return ax
 
     places = _layout(ends, len(names))
@@ -58,14 +73,7 @@ def tree(
         above = {"xytext": (0, 0.45 * font), "textcoords": "offset points", "ha": "center"}
         ax.annotate(plain(name), place, fontsize=font, **above)  # type: ignore[arg-type]
     if groups:
-        ax.legend(
-            keys.values(),
-            keys,
-            fontsize="small",
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-            frameon=False,
-        )
+        legend(ax, keys, loc="upper left", bbox_to_anchor=(1, 1), handlelength=1)
     return ax
 
 

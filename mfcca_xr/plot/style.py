@@ -1,18 +1,26 @@
 """What the figures share: colours, labels, and users' text kept as text."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 
 from ..core.labels import format_label
 
-# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. Markers vary
-# with them, so that nothing rests on colour alone.
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. Markers and
+# dashes vary with them, so that nothing rests on colour alone.
 COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
 MARKERS = "os^Dv<>"
 MISSING = "#999999"
+_DASHES = ("-", "--", "-.", ":", (0, (6, 1.5)), (0, (4, 1, 1, 1, 1, 1)))
+
+# Viridis without its palest end, which is lost on white paper. Its lightness changes steadily, so
+# it keeps its order in greyscale.
+SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
 
 _SYMBOLS = {
     "q": "$q$",
@@ -33,6 +41,10 @@ _SYMBOLS = {
     "s_max": r"$s_\mathrm{max}$",
     "delta_m": r"$\Delta m_{12}$",
     "m0": "$m_0$",
+    "mean_rho": r"mean $\rho_q(s)$",
+    "share_significant": "share of significant pairs",
+    "mean_distance": "mean distance in the tree",
+    "mean_path_length": "mean path length in the tree",
 }
 
 
@@ -43,6 +55,48 @@ def axes(ax: Axes | None, size: tuple[float, float] = (5.6, 4.0)) -> Axes:
     from matplotlib import pyplot  # only now, as it picks a backend
 
     return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def look(k: int, count: int = 1) -> dict[str, Any]:
+    """The colour, marker and dashes of the k-th of so many curves."""
+    colour = COLOURS[k % len(COLOURS)] if count <= len(COLOURS) else SHADES(k / (count - 1))
+    dashes = _DASHES[k % len(_DASHES)]
+    return {"color": colour, "marker": MARKERS[k % len(MARKERS)], "linestyle": dashes}
+
+
+def legend(ax: Axes, keys: Mapping[str, Any] | None = None, **options: Any) -> None:
+    """A legend that fits a narrow figure, of these labels and artists or of all that have one."""
+    entries = ax.get_legend_handles_labels() if keys is None else ([*keys.values()], [*keys])
+    compact = {
+        "fontsize": "small" if ax.bbox.width > 3.4 * ax.figure.dpi else "x-small",
+        "title_fontsize": "x-small",
+        "edgecolor": "none",
+        "framealpha": 0.7,
+        "labelspacing": 0.25,
+        "columnspacing": 1.0,
+        "handletextpad": 0.5,
+        "borderpad": 0.2,
+    }
+    if entries[0]:
+        ax.legend(*entries, **compact | options)
+
+
+def make_room(ax: Axes, rows: int, is_below: bool = False) -> None:
+    """Lengthen a linear y axis, so that so many rows of a legend cover no data."""
+    share = min(rows * 0.15 * ax.figure.dpi / ax.bbox.height, 0.4)
+    low, high = ax.get_ylim()
+    room = (high - low) * share / (1 - share)
+    ax.set_ylim((low - room, high) if is_below else (low, high + room))
+
+
+def hatch_background(ax: Axes) -> None:
+    """Let cells without a value show as hatching, which no shade of a colour bar resembles."""
+    ax.patch.set(hatch="//////", edgecolor="0.75")
+
+
+def say_empty(ax: Axes, words: str = "no values") -> None:
+    """Explain axes that have nothing on them."""
+    ax.text(0.5, 0.5, words, transform=ax.transAxes, ha="center", backgroundcolor="white")
 
 
 def plain(text: object) -> str:
@@ -70,6 +124,8 @@ def title_of(data: xr.Dataset | xr.DataArray) -> str:
     }
     x, y = scalars.pop("series_x", None), scalars.pop("series_y", None)
     scalars.pop("pair", None)
+    if x is None and scalars.get("lag") == 0:  # matrices are at lag 0 unless they say otherwise
+        del scalars["lag"]
     parts = (
         [] if x is None or y is None or (x, y) == ("x", "y") else [f"{plain(x)} with {plain(y)}"]
     )
@@ -79,5 +135,5 @@ def title_of(data: xr.Dataset | xr.DataArray) -> str:
 def finish(ax: Axes, data: xr.Dataset | xr.DataArray, x_label: str, y_label: str) -> Axes:
     """Label the axes, and name the selection above them."""
     ax.set(xlabel=x_label, ylabel=y_label)
-    ax.set_title(title_of(data), fontsize="medium", wrap=True)
+    ax.set_title(title_of(data), fontsize="small", wrap=True)
     return ax

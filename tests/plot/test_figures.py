@@ -42,6 +42,10 @@ def test_every_figure_renders_any_name_and_leaves_the_style_alone(pairs):
         lambda **k: plot.exponents(one, **k),
         lambda **k: plot.spectrum(one, label=NAMES[0], **k),
         lambda **k: plot.rho_map(one, **k),
+        lambda **k: plot.rho_scales(one, **k),
+        lambda **k: plot.slope_map(one, **k),
+        lambda **k: plot.crossover(one, **k),
+        lambda **k: plot.eigenvalues(square, **k),
         lambda **k: plot.matrix(square, **k),
         lambda **k: plot.tree(square, groups={"<b>": NAMES[0]}, **k),
         lambda **k: plot.against(mx.rho(pairs).sel(q=2, s=16), "pair", hue="lag", **k),
@@ -116,7 +120,7 @@ def test_only_what_is_drawn_is_loaded(ax):
 
 def test_the_map_crosses_out_what_is_not_significant(ax):
     tested = mx.significance(*correlated(2, 600), n=39, q=[-2, 1, 2], s=[10, 100])
-    plot.rho_map(tested, ax=ax)
+    plot.rho_map(tested, q=[-2, 1, 2], ax=ax)
     assert_array_equal(ax.collections[0].get_array(), tested.rho.squeeze())
     cells = tested.p_value.squeeze().to_series()
     assert list(zip(*ax.lines[0].get_data()[::-1], strict=True)) == list(cells[cells > 0.05].index)
@@ -134,7 +138,16 @@ def test_the_matrix_puts_like_beside_like_and_thins_its_labels(ax):
 
 def test_results_with_nothing_to_show_still_draw():
     dead = mx.mfcca(correlated(1, 500)[0], np.zeros(500))
-    for draw in (plot.fluctuations, plot.exponents, plot.spectrum, plot.rho_map):
+    for name in [
+        "fluctuations",
+        "exponents",
+        "spectrum",
+        "rho_map",
+        "rho_scales",
+        "slope_map",
+        "crossover",
+    ]:
+        draw = getattr(plot, name)
         ax = draw(dead, ax=Figure().subplots())
         ax.figure.savefig(io.BytesIO(), format="png", dpi=30)
         assert ax.get_xlabel()
