@@ -10,7 +10,7 @@ from ..analysis.derived import rho
 from ..core.labels import from_all_boxes
 from .selection import at_q, only, own_scales, require_dims, with_groups
 from .spreads import BAND_NOTE, band, curve, open_markers, with_reach
-from .style import axes, finish, legend, look, make_room, symbol, value_label
+from .style import axes, finish, legend, limit_to_correlations, look, make_room, symbol, value_label
 from .ticks import log_axis
 
 _USUAL_Q = (1, 2, 4)
@@ -74,6 +74,7 @@ def rho_scales(
         keys[f"{level:.0%} of surrogates" if level else "surrogates"] = Patch(**_CHANCE)  # type: ignore[arg-type]
     ax.axhline(0, color="0.5", linewidth=0.5, zorder=0)
     log_axis(ax)
+    limit_to_correlations(ax)
     columns = 2 if is_tested else 3
     make_room(ax, -(-len(keys) // columns) + has_band)
     ax.set_yticks([tick for tick in ax.get_yticks() if _is_shown(ax, tick, data)])

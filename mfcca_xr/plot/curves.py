@@ -15,7 +15,7 @@ from ..errors import InputError, suggestion
 from ..market.squares import SIDES
 from .selection import with_groups
 from .spreads import BAND_NOTE, SAMPLES, band, curve, with_reach
-from .style import axes, finish, legend, look, plain, symbol, value_label
+from .style import axes, finish, legend, limit_to_correlations, look, plain, symbol, value_label
 from .ticks import date_axis, log_axis
 
 _DATE = re.compile(r"(1[7-9]|2[01])\d\d-\d\d-\d\d")
@@ -99,6 +99,8 @@ def draw_against(
         has_band |= band(ax, x[own], centre, reach, style["color"])
     legend(ax, title=BAND_NOTE if has_band else None, ncols=1 + len(ax.containers) // 9)
     _label_positions(ax, x, dim)
+    if has_band and values.name == "rho":
+        limit_to_correlations(ax)
     shown = data if "left_out" in (dim, hue) else from_all_boxes(data)
     return finish(ax, shown, symbol(dim), symbol(values.name))
 
@@ -126,6 +128,7 @@ def _label_positions(ax: Axes, x: Any, dim: str) -> None:
     elif x.dtype.kind == "i":
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     elif x.dtype.kind == "U":
+        ax.margins(x=0.5 / max(len(x), 1))
         letters = len(x) * max(map(len, x), default=0)
         if letters > _LETTERS_PER_INCH * ax.bbox.width / ax.figure.dpi:
             ax.tick_params("x", labelrotation=90, labelsize="x-small")

@@ -18,6 +18,8 @@ def input_series(one: xr.Dataset, *, ax: Axes) -> Axes:
     ax.set_subplotspec(grid[0])
     below = ax.figure.add_subplot(grid[1], sharex=ax)
     below.plot(time, one.profile, color=COLOURS[2], linewidth=1)
+    if len(time) > 1:
+        below.set_xlim(time[0], time[-1])  # so that a late start shows
     below.set_ylabel("profile")
     if time.dtype.kind == "M":
         date_axis(below)

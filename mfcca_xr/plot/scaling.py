@@ -88,7 +88,7 @@ def exponents(fitted: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         notes.append("open: no scaling")
     # A pair scales at q <= 0 only if its boxes have one sign, and then nothing cancels.
     is_steady = (q >= 1) | (scales & ("h" in lines or scales[q <= 0].any()))
-    hurst = np.array([line for name, line in lines.items() if name != "lambda_q"])
+    hurst = np.array(edges if "h" in lines else edges[2:])  # the first two are those of lambda_q
     _set_limits(ax, np.array(edges)[:, is_steady if is_steady.any() else ...], hurst)
     make_room(ax, 2, is_below=True)  # the inflated values leave by the top
     low, high = ax.get_ylim()

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
 
 from ..core.labels import format_label
 
@@ -79,6 +80,8 @@ def legend(ax: Axes, keys: Mapping[str, Any] | None = None, **options: Any) -> N
     }
     if entries[0]:
         ax.legend(*entries, **compact | options)
+    elif note := options.pop("title", None):
+        ax.legend([Patch(visible=False)], [note], **compact | options | {"handlelength": 0})
 
 
 def make_room(ax: Axes, rows: int, is_below: bool = False) -> None:
@@ -87,6 +90,14 @@ def make_room(ax: Axes, rows: int, is_below: bool = False) -> None:
     low, high = ax.get_ylim()
     room = (high - low) * share / (1 - share)
     ax.set_ylim((low - room, high) if is_below else (low, high + room))
+
+
+def limit_to_correlations(ax: Axes) -> None:
+    """Keep a wide band from stretching the y axis beyond -1 and 1, which rho cannot pass."""
+    lines = [np.ma.filled(line.get_ydata(orig=False), np.nan) for line in ax.lines]
+    low, high = ax.get_ylim()
+    if max(-low, high) > 1.1 and not any((abs(line) > 1.001).any() for line in lines):
+        ax.set_ylim(max(low, -1.05), min(high, 1.05), auto=None)
 
 
 def hatch_background(ax: Axes) -> None:

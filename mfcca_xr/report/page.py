@@ -1,76 +1,81 @@
-"""One self-contained HTML page for a result: verdicts, the figures that suit it, and parameters."""
+"""One self-contained HTML page for a result: the conclusion first, and then its evidence."""
 
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
 from functools import partial
 from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ..analysis.contents import anchor_q, has_functions, swept_dims
-from ..analysis.derived import rho
-from ..plot import against, exponents, fluctuations, matrix, rho_map, spectrum, tree
-from .kinds import completed, kind_of, sampled_dims, strength
+from ..core.overview import OVERVIEW, read_overview
+from ..plot import slope_map
+from ..plot.inputs import input_series
+from .kinds import completed
+from .methods import methods_of
+from .pictures import Picture, pictures_of
 from .summary import summarise
+from .words import Section
 
-_MOST_LAGS = 3
+_SAID_ABOVE = ("long_name", "notes", "cautions", "omissions", OVERVIEW)
+_MOST_LISTED, _MOST_NOTES = 20, 10
+_NO_OVERVIEW = (
+    "This store holds no overview of its series, so they cannot be shown here. The commands "
+    "analyze and matrix store one, unless the series differ from run to run."
+)
+_OVERVIEW = (
+    "The upper plot of each series spans the least and the greatest value in each short stretch of "
+    "time. The lower one is its profile: the running sum of the values less their mean, which is "
+    "what the method cuts into boxes. Look for gaps, outliers, cycles and changes of regime."
+)
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 74rem;
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 64rem;
   margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
-h2 { border-bottom: 1px solid #ccc; margin-top: 2rem; }
-.row { display: flex; flex-wrap: wrap; gap: 1rem 2rem; }
-section { flex: 1 1 21rem; max-width: 100%; overflow-x: auto; }
-section:first-child, section:last-child:nth-child(2), figure.wide { flex-basis: 100%; }
-p { margin: 0.3rem 0; }
-figure { flex: 0 1 35rem; margin: 0; }
-img { max-width: 100%; }
-figcaption { color: #555; font-size: 0.9em; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 0.5rem 0; }
-th, td { padding: 0.1rem 0.7rem; text-align: right; border-bottom: 1px solid #e4e4e4; }
-section td, section th, .parameters td:first-child { white-space: nowrap; }
-.parameters th, .parameters td { text-align: left; vertical-align: top; }
+h1 { font-size: 1.6rem; }
+h2 { font-size: 1.25rem; border-bottom: 1px solid #ccc; margin-top: 2rem; }
+p, li { margin: 0.4rem 0; max-width: 48rem; }
+section { overflow-x: auto; margin-bottom: 1rem; }
+#conclusion section, #distrust section { border-left: 4px solid #0072b2; padding-left: 1rem; }
+#distrust section { border-color: #d55e00; }
+.figures { display: grid; gap: 1.5rem 2rem; margin-top: 1rem;
+  grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)); }
+figure { margin: 0; break-inside: avoid; }
+figure.wide { grid-column: 1 / -1; }
+img { width: 100%; }
+figcaption { color: #555; font-size: 0.875rem; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 0.5rem 0;
+  font-size: 0.9rem; }
+th, td { padding: 0.1rem 0.7rem; text-align: right; border-bottom: 1px solid #e4e4e4;
+  white-space: nowrap; }
+details th, details td { text-align: left; vertical-align: top; }
+details td:last-child { white-space: normal; min-width: 9rem; }
 """
-
-
-@dataclass(frozen=True)
-class _Picture:
-    caption: str
-    draw: Callable[..., object]
-    size: tuple[float, float] = (5.6, 4.0)
 
 
 def report_page(result: xr.Dataset, title: str) -> str:
     """The page. All text from the result is escaped, and nothing is fetched or run."""
-    sections = [
-        "<section>"
-        + "".join(f"<p>{escape(line)}</p>" for line in section.lines)
-        + ("" if section.table is None else _table(section.table))
-        + "</section>"
-        for section in summarise(result)
-    ]
-    fitted = completed(result)
-    choose = {
-        "pair": _pair,
-        "panel": _panel,
-        "sweep": _sweep,
-        "series": _other,
-        "market": _other,
-        "other": _other,
-    }[kind_of(fitted)]
-    figures = [_figure(picture) for picture in choose(fitted)]
-    settings = fitted.is_scaling.attrs if "is_scaling" in fitted.data_vars else {}
-    parameters = [
-        (str(name), " ".join(value) if name in ("notes", "cautions", "omissions") else str(value))
-        for name, value in {**settings, **result.attrs}.items()
-        if name != "long_name"
-    ]
+    whole = completed(result)
+    conclusion, doubts, details = _in_parts(summarise(result))
+    pictures = list(pictures_of(whole))
+    parts = {
+        "conclusion": ("Conclusion", _sections(conclusion)),
+        "distrust": ("What to distrust", _sections(doubts)),
+        "data": ("The data", _data(result)),
+        "figures": ("Figures", _figures(pictures) or "<p>No figure suits these variables.</p>"),
+        "details": ("Details", _sections(details)),
+        "methods": ("Methods", _methods(whole, pictures) + _parameters(result, whole)),
+    }
+    body = "\n".join(
+        f'<div id="{name}"><h2>{heading}</h2>{html}</div>'
+        for name, (heading, html) in parts.items()
+        if html
+    )
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -81,29 +86,63 @@ def report_page(result: xr.Dataset, title: str) -> str:
 </head>
 <body>
 <h1>MFCCA: {escape(title)}</h1>
-<h2>Verdicts</h2>
-<div class="row">{"".join(sections)}</div>
-<h2>Figures</h2>
-<div class="row">{"".join(figures) or "<p>No figure suits these variables.</p>"}</div>
-<h2>Parameters</h2>
-<div class="parameters">{_table(pd.DataFrame(parameters, columns=["name", "value"]))}</div>
-<p>Method: Oświęcimka, Drożdż, Forczek, Jadach and Kwapień, Phys. Rev. E 89, 023305 (2014).</p>
+{body}
 </body>
 </html>
 """
 
 
-def _table(table: pd.DataFrame) -> str:
-    with pd.option_context("display.max_colwidth", None):
-        return table.to_html(index=False, border=0, escape=True)
+def _in_parts(sections: list[Section]) -> tuple[list[Section], list[Section], list[Section]]:
+    """A summary's conclusion, what to distrust, and its details.
+
+    The notes, which begin with the dimensions, stand between the warnings and the details. A sweep
+    and a large panel conclude with their tables.
+    """
+    at = max(k for k, one in enumerate(sections) if "".join(one.lines).startswith("Dimensions:"))
+    conclusion, (sizes, *notes), details = sections[:at], sections[at].lines, sections[at + 1 :]
+    if conclusion and all(
+        line.startswith(("Warning: ", "Note: ")) for line in conclusion[-1].lines
+    ):
+        notes = [*conclusion.pop().lines, *notes]
+    if not conclusion:
+        conclusion, details = details, []
+    doubts = Section(notes or ["This result holds no warning beyond what the conclusion says."])
+    return conclusion, [doubts], [*details, Section([sizes])]
 
 
-def _figure(picture: _Picture) -> str:
+def _sections(sections: Iterable[Section]) -> str:
+    return "".join(section.as_html() for section in sections)
+
+
+def _data(result: xr.Dataset) -> str:
+    notes = [str(note) for note in np.atleast_1d(result.attrs.get("notes", []))]
+    reading = _list("ul", notes)
+    if len(notes) > _MOST_NOTES:
+        reading = f"<details><summary>How the files were read</summary>{reading}</details>"
+    if (overview := read_overview(result.attrs)) is None:
+        return _sections([Section([_NO_OVERVIEW])]) + reading
+    shown, count = overview.sizes["series"], overview.attrs["of"]
+    which = f"These are {shown} of the {count:,} series, evenly spaced. " * (shown < count)
+    if result.attrs.get("removed_modes"):
+        which += "They are shown before any mode was removed. "
+    each = (overview.isel(series=k) for k in range(shown))
+    pictures = [
+        Picture(f"The series {one.series.item()}.", partial(input_series, one), (4.8, 2.7))
+        for one in each
+    ]
+    return _sections([Section([which + _OVERVIEW])]) + _figures(pictures) + reading
+
+
+def _figures(pictures: list[Picture]) -> str:
+    return f'<div class="figures">{"".join(map(_figure, pictures))}</div>' if pictures else ""
+
+
+def _figure(picture: Picture) -> str:
     figure, png = Figure(picture.size, layout="constrained"), io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show the name in full
         picture.draw(ax=figure.subplots())
-        figure.savefig(png, format="png", dpi=150, metadata={"Software": None})
+        figure.savefig(png, format="png", dpi=170, metadata={"Software": None})
     source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
     caption = escape(picture.caption)
     return (
@@ -112,83 +151,30 @@ def _figure(picture: _Picture) -> str:
     )
 
 
-def _nearest_lags(result: xr.Dataset) -> list[int]:
-    return sorted(result.lag.values.tolist(), key=abs)[:_MOST_LAGS]
+def _list(tag: str, items: list[str]) -> str:
+    return f"<{tag}>{''.join(f'<li>{escape(item)}</li>' for item in items)}</{tag}>" * bool(items)
 
 
-def _one_pair(one: xr.Dataset, note: str = "") -> Iterator[_Picture]:
-    if "Fxy" in one.data_vars and "s" in one.dims:
-        yield _Picture(
-            f"{note}Fluctuation functions, a line for each q.", partial(fluctuations, one)
-        )
-    yield _Picture(f"{note}Exponents; lambda_q only where it scales.", partial(exponents, one))
+def _methods(whole: xr.Dataset, pictures: list[Picture]) -> str:
+    has_local_slopes = any(picture.draw.func is slope_map for picture in pictures)
+    paragraph, references = methods_of(whole, has_local_slopes)
+    return f"<p>{escape(paragraph)}</p>{_list('ol', references)}"
 
 
-def _pair(result: xr.Dataset) -> Iterator[_Picture]:
-    result, q = result.compute(), anchor_q(result)
-    has_rho = has_functions(result)
-    for lag in _nearest_lags(result):
-        one = result.sel(lag=lag)
-        yield from _one_pair(one)
-        if has_rho:
-            yield _Picture("Correlation by scale and size of fluctuation.", partial(rho_map, one))
-        if one.is_scaling.sum() > 2:
-            yield _Picture("Spectrum of lambda_q, over the q that scale.", partial(spectrum, one))
-    if result.sizes["lag"] > 1 and has_rho:
-        scales = np.unique([0, result.sizes["s"] // 2, result.sizes["s"] - 1])
-        draw = partial(against, rho(result).sel(q=q).isel(s=scales), "lag", hue="s")
-        yield _Picture("Correlation against the lag; x leads where it is positive.", draw)
+def _parameters(result: xr.Dataset, whole: xr.Dataset) -> str:
+    settings = whole.is_scaling.attrs if "is_scaling" in whole.data_vars else {}
+    rows = [
+        (str(name), _brief(value))
+        for name, value in {**settings, **result.attrs}.items()
+        if name not in _SAID_ABOVE
+    ]
+    table = Section([], pd.DataFrame(rows, columns=["name", "value"])).as_html()
+    return f"<details><summary>All recorded parameters</summary>{table}</details>"
 
 
-def _panel(result: xr.Dataset) -> Iterator[_Picture]:
-    lag, q = _nearest_lags(result)[0], anchor_q(result)
-    at_lag = result.sel(lag=lag)
-    share = at_lag.is_scaling.mean("pair").rename("share of pairs that scale")
-    yield _Picture("The share of pairs that scale at each q.", partial(against, share, "q"))
-    values = strength(at_lag).rename("rho")
-    if values.notnull().any():
-        best = at_lag.isel(pair=int(np.nanargmax(abs(values.values))))
-        yield from _one_pair(best, "The strongest pair. ")
-
-    what = f"rho at q = {q:g} and s = {values.attrs['s']}"
-    count = len({*values.series_x.values, *values.series_y.values})
-    size = (5.6, 4.8) if count <= 30 else (11.5, 10.5)
-    yield _Picture(f"{what}, clustered; grey is unknown.", partial(matrix, values), size)
-    if lag == 0:
-        yield _Picture("The minimum spanning tree of that matrix.", partial(tree, values), size)
-
-
-def _sweep(result: xr.Dataset) -> Iterator[_Picture]:
-    q = anchor_q(result)
-    dims = [*swept_dims(result), "lag"]
-    swept = [str(d) for d in dims if d not in sampled_dims(result) and result.sizes[d] > 1]
-    swept.sort(key=lambda dim: -result.sizes[dim])
-    others = [dim for dim in (*dims, "pair") if dim != "realization"]
-    if swept:
-        shown = result.isel({dim: 0 for dim in others if dim not in swept[:2]})
-        one = shown[["lambda_q", "h_xy", "ln_Ar", "is_scaling"]].sel(q=q).compute()
-        for caption, values in {
-            "The cross-correlation exponent": one.lambda_q,
-            "The mean Hurst exponent": one.h_xy,
-            "Their difference": (one.lambda_q - one.h_xy).rename("lambda_q - h_xy"),
-            "The log ratio of the prefactors": one.ln_Ar.where(one.is_scaling),
-        }.items():
-            draw = partial(against, values, swept[0], hue=swept[1] if swept[1:] else None)
-            yield _Picture(f"{caption}; bars are standard deviations over realizations.", draw)
-    for end in (0, -1) if swept else (0,):
-        corner = result.isel({dim: end if dim in swept[:1] else 0 for dim in others})
-        if "Fxy" in corner.data_vars and "s" in corner.dims:
-            first = corner.isel(realization=0, missing_dims="ignore")
-            yield _Picture("Fluctuation functions of one run.", partial(fluctuations, first))
-        yield _Picture("Exponents, over the realizations.", partial(exponents, corner))
-
-
-def _other(result: xr.Dataset) -> Iterator[_Picture]:
-    first = result.isel({dim: 0 for dim in result.dims if dim not in ("q", "s")})
-    has_grid = {"q", "s"} <= set(first.dims)
-    if has_grid and {"F", "Fxy"} & set(first):
-        yield _Picture("Fluctuation functions, a line for each q.", partial(fluctuations, first))
-    if "q" in first.dims and ("h" in first.data_vars or {"lambda_q", "h_xy"} <= set(first)):
-        yield _Picture("Exponents.", partial(exponents, first))
-    if has_grid and "rho" in first.data_vars:
-        yield _Picture("Correlation by scale and size of fluctuation.", partial(rho_map, first))
+def _brief(value: Any) -> str:
+    """A value as text. A long list, such as each series' file, names each item once."""
+    if not isinstance(value, list):
+        return str(value)
+    items = list(map(str, value))
+    return ", ".join(dict.fromkeys(items) if len(items) > _MOST_LISTED else items)

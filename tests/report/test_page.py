@@ -1,9 +1,12 @@
+import shutil
 from html.parser import HTMLParser
+from pathlib import Path
 
 import pytest
+import xarray as xr
 
 import mfcca_xr as mx
-from tests.helpers import correlated, write_prices
+from tests.helpers import correlated, panel, write_prices
 
 HOSTILE = '<script>alert("$x^$")</script>'
 
@@ -30,6 +33,10 @@ def report(command, tmp_path):
         assert all(link.startswith("data:image/png") for link in page.links)
         assert "script" not in page.tags
         assert "mfcca_xr_fingerprint" in page.text
+        headings = ["Conclusion", "What to distrust", "The data", "Methods"]
+        places = [page.text.index(heading) for heading in headings]
+        assert places == sorted(places)
+        assert "input_overview" not in page.text
         return page
 
     return read
@@ -38,9 +45,9 @@ def report(command, tmp_path):
 @pytest.mark.parametrize(
     ("others", "flags", "figures", "words"),
     [
-        ("B", [], 4, "lag 0: scales for"),
-        ("BCD", [], 5, "of 6 pairs"),
-        ("BCD", ["--variables", "exponents"], 4, "of 6 pairs"),
+        ("B", [], 9, "lag 0: scales for"),
+        ("BCD", [], 10, "of 6 pairs"),
+        ("BCD", ["--variables", "exponents"], 8, "of 6 pairs"),
     ],
 )
 def test_pairs_and_panels(command, report, tmp_path, others, flags, figures, words):
@@ -84,4 +91,74 @@ def test_a_sweep(command, report, tmp_path):
 def test_a_result_saved_from_python_without_a_fit(report, tmp_path):
     mx.save(mx.mfdfa(correlated(1, 2000)[0], q=[1, 2]), tmp_path / "a.zarr")
     page = report()
-    assert (page.tags.count("img"), "F: scales for 1 <= q <= 2" in page.text) == (2, True)
+    assert (page.tags.count("img"), "F: scales for 1 <= q <= 2" in page.text) == (4, True)
+
+
+def test_the_methods_state_what_was_done_and_cite_only_that(command, report, tmp_path):
+    write_prices(tmp_path / "p.csv", [HOSTILE])
+    flags = ["--surrogates", 19, "--deseasonalize", 5, "--order", 1, "--fit-range", "20:200"]
+    assert command("analyze", tmp_path / "p.csv", "-o", tmp_path / "a.zarr", *flags)[0] == 0
+    methods = report().text.split("Methods")[1]
+    for words in [
+        "logarithmic returns",
+        "removed the mean of each phase of the period 5.",
+        "polynomial of order 1",
+        "from 20 to 200, given in advance",
+        "each of 8 stretches",
+        "19 IAAFT surrogates",
+        "Kantelhardt",
+    ]:
+        assert words in methods
+    assert "Benjamini" not in methods
+
+
+@pytest.mark.parametrize(("flags", "figures"), [([], 6), (["--window", 500, "--step", 250], 9)])
+def test_matrices(command, report, tmp_path, flags, figures):
+    write_prices(tmp_path / "p.csv", [HOSTILE, "B", "C"])
+    command("matrix", tmp_path / "p.csv", "-o", tmp_path / "a.zarr", "--surrogates", 2, *flags)
+    page = report()
+    assert page.tags.count("img") == figures
+    assert "Benjamini" in page.text
+    assert ("Windows of 500 samples, one every 250" in page.text) == bool(flags)
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ('start = ["2010-01-01", "2012-01-01"]\n[analysis]', "holds no overview"),
+        ('[analysis]\ntrend = ["up", "down"]', "rises or falls"),
+    ],
+)
+def test_sweeps_over_data(command, report, tmp_path, lines, words):
+    write_prices(tmp_path / "p.csv", "AB")
+    (study := tmp_path / "s.toml").write_text(
+        f'[data]\nfiles = ["p.csv"]\n{lines}\nq = [1, 2]\nsurrogates = 0'
+    )
+    assert command("sweep", study, "-o", tmp_path / "a.zarr")[0] == 0
+    page = report()
+    assert words in page.text
+    assert "The correlation rho on each scale, with a line for each" in page.text
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda x, y: mx.mfcca(x, y, q=[1, 2], lag=[0, 1], jackknife=8), "against the lag"),
+        (lambda x, y: mx.fit(mx.mfcca(x, y, q=[1, 2], jackknife=8)), "each of 8 stretches"),
+        (lambda x, y: mx.significance(x, y, q=[1, 2], n=19), "against 19 surrogates"),
+        (lambda x, y: mx.local_slopes(mx.mfdfa(x, q=[1, 2])), "The slope around each scale"),
+        (lambda x, y: mx.rho_matrix(panel(3, 900), s=[10, 20]).to_dataset(), "spanning tree"),
+        (lambda x, y: xr.Dataset({"mine": ("k", x[:3])}), "No figure suits"),
+    ],
+)
+def test_stores_from_python(report, tmp_path, make, words):
+    mx.save(make(*correlated(2, 2000)), tmp_path / "a.zarr")
+    page = report()
+    assert words in page.text
+    assert "holds no overview" in page.text
+    assert ("We used multifractal" in page.text) == (words != "No figure suits")
+
+
+def test_a_format_1_store(report, tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "fixtures/format-1.zarr", tmp_path / "a.zarr")
+    assert "Ünï with B, lag 0: scales for -2 <= q <= 2" in report().text

@@ -1,0 +1,33 @@
+"""The captions that several kinds of report share."""
+
+FAMILY = (
+    "The fluctuation functions: the typical size of the fluctuations in boxes of s samples, with "
+    "a line for each q. A large q stresses large fluctuations. A power law is a straight line "
+    "here, and the dashed lines are fitted ones."
+)
+EXPONENTS = (
+    "The exponents, which are the slopes of the fluctuation functions. lambda_q belongs to the "
+    "pair and is drawn only where there is a power law; h_x and h_y belong to each series alone, "
+    "and h_xy is their mean. A value of 0.5 at q = 2 means no memory."
+)
+HURST = (
+    "The generalised Hurst exponent h, which is the slope of the fluctuation function. A value of "
+    "0.5 at q = 2 means no memory. A fall with q suggests multifractality, but only a test "
+    "can show it."
+)
+RHO_MAP = (
+    "The correlation rho by scale and by size of fluctuation. Negative q are left out, as they "
+    "are mostly noise. Negative cells have a minus sign."
+)
+TREE = (
+    "The minimum spanning tree, which joins all the series by their strongest links. Thicker "
+    "lines are stronger, and positions carry no meaning."
+)
+QUANTITIES = {
+    "lambda_q": "The exponent of the pair, where it has a power law.",
+    "h_x": "The exponent of the first series alone.",
+    "h_y": "The exponent of the second series alone.",
+    "h_xy": "The mean of the exponents that the two series have alone.",
+    "lambda_q - h_xy": "Their difference, which is zero if the pair scales as its series do.",
+    "ln_Ar": "ln A_r says how far the pair's fitted line lies below those of its series, at s = 1.",
+}

@@ -1,0 +1,244 @@
+"""Which figures suit each kind of result, and the captions that say how to read them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from .. import plot
+from ..analysis.contents import anchor_q, can_fit, has_functions, swept_dims
+from ..analysis.derived import rho
+from ..kernel.reasons import Reason
+from ..plot.curves import draw_against
+from . import captions
+from .conclusion import main_lag
+from .kinds import kind_of, sampled_dims, strength
+from .markets import with_overview
+
+_MOST_LINES = 7
+_FEWEST_SCALES = 10  # with fewer, there is no room for local slopes or for a bend
+_NOISE = (Reason.SIGN_CHANGES, Reason.NOT_SIGNIFICANT, Reason.NO_DATA)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure that is yet to be drawn, by calling `draw` with ``ax=``."""
+
+    caption: str
+    draw: partial[object]
+    size: tuple[float, float] = (4.8, 3.5)
+
+
+def pictures_of(result: xr.Dataset) -> Iterator[Picture]:
+    """The figures of a `completed` result."""
+    kinds = {"series": _series, "pair": _pair, "panel": _panel, "sweep": _sweep, "market": _market}
+    return kinds.get(kind_of(result), _other)(result)
+
+
+def _scaling(one: xr.Dataset, note: str = "") -> Iterator[Picture]:
+    if {"F", "Fxy"} & set(one) and "s" in one.dims:
+        yield Picture(note + captions.FAMILY, partial(plot.fluctuations, one))
+    caption = captions.HURST if "h" in one.data_vars else captions.EXPONENTS
+    yield Picture(note + caption, partial(plot.exponents, one))
+
+
+def _shape(one: xr.Dataset) -> Iterator[Picture]:
+    """How the slope changes with the scale and with q."""
+    is_noise = int(one.reason.sel(q=anchor_q(one))) in _NOISE
+    if can_fit(one) and one.sizes["s"] >= _FEWEST_SCALES and not is_noise:
+        yield Picture(
+            "The slope around each scale. Under one power law, each row has one shade but for "
+            "noise, which grows with the scale. Hatched cells have no slope.",
+            partial(plot.slope_map, one),
+        )
+        yield Picture(
+            "The best two lines that meet, at a crossover. Some bend always fits best, so it "
+            "counts only if the slopes differ significantly.",
+            partial(plot.crossover, one),
+        )
+    if one.is_scaling.sum() > 2:
+        yield Picture(
+            "The singularity spectrum, over the q that scale. It restates the exponents: the more "
+            "they fall with q, the wider it is. Chance alone gives it some width.",
+            partial(plot.spectrum, one),
+        )
+
+
+def _correlation(one: xr.Dataset, note: str = "") -> Iterator[Picture]:
+    if has_functions(one) or ("rho" in one.data_vars and "s" in one.rho.dims):
+        yield Picture(
+            f"{note}The correlation rho, from -1 to 1, on each scale. At q = 2 all boxes count as "
+            "in an ordinary correlation, and at a larger q the turbulent ones count for more.",
+            partial(plot.rho_scales, one),
+        )
+
+
+def _series(result: xr.Dataset) -> Iterator[Picture]:
+    result = result.compute()
+    yield from _scaling(result)
+    yield from _shape(result)
+
+
+def _pair(result: xr.Dataset) -> Iterator[Picture]:
+    pair = result.isel(pair=0).compute()
+    one = pair.sel(lag=main_lag(pair))
+    yield from _correlation(one)
+    if has_functions(one):
+        yield Picture(captions.RHO_MAP, partial(plot.rho_map, one))
+    yield from _scaling(one)
+    yield from _shape(one)
+    if pair.sizes["lag"] == 1:
+        return
+    at_q = pair.sel(q=anchor_q(pair))
+    if has_functions(pair):
+        some = at_q.isel(s=np.unique([0, pair.sizes["s"] // 2]))
+        yield Picture(
+            "The correlation against the lag, by which the second series is taken later than the "
+            "first. The correlation at lag 0 leaks into its neighbours, most on large scales.",
+            partial(draw_against, rho(some), some.data_vars.get("rho_error"), "lag", hue="s"),
+        )
+    if at_q.is_scaling.sum() > 1:
+        yield Picture(
+            "The exponent of the pair at each lag that has a power law.",
+            partial(draw_against, at_q.lambda_q, at_q.data_vars.get("lambda_q_error"), "lag"),
+        )
+
+
+def _square_size(count: int) -> tuple[float, float]:
+    return (4.8, 4.2) if count <= 24 else (10.0, 9.0)
+
+
+def _panel(result: xr.Dataset) -> Iterator[Picture]:
+    lag = min(result.lag.values.tolist(), key=abs)
+    at_lag = result.sel(lag=lag)
+    values = strength(at_lag).rename("rho")
+    size = _square_size(len({*values.series_x.values, *values.series_y.values}))
+    yield Picture(
+        f"The correlation rho of each pair at q = {values.attrs['q']:g} and "
+        f"s = {values.attrs['s']}, with like series side by side. Hatched pairs have no value.",
+        partial(plot.matrix, values),
+        size,
+    )
+    if lag == 0:
+        yield Picture(captions.TREE, partial(plot.tree, values), size)
+    share = at_lag.is_scaling.mean("pair").rename("share of pairs that scale")
+    caption = "The share of the pairs that follow a power law, at each q."
+    yield Picture(caption, partial(plot.against, share, "q"))
+    if values.notnull().any():
+        best = at_lag.isel(pair=int(np.nanargmax(abs(values.values)))).compute()
+        yield from _correlation(best, "The strongest pair. ")
+        yield from _scaling(best, "The strongest pair. ")
+
+
+def _market(result: xr.Dataset) -> Iterator[Picture]:
+    whole = with_overview(result)
+    at_scale = whole.sel(s=whole.s.min())
+    one = at_scale.sel(q=anchor_q(whole))
+    note = ""
+    if "time" in one.dims:
+        note = "The last window. "
+        lines = at_scale.isel(q=slice(_MOST_LINES)) if whole.sizes["q"] > 1 else one
+        over_time = partial(plot.through_time, lines, hue="q" if "q" in lines.dims else None)
+        caption = "The mean correlation of all pairs in each window, drawn at the window's end."
+        yield Picture(caption, over_time)
+        yield Picture(
+            "The largest eigenvalue in each window, which measures how much the series move as "
+            "one. It also grows when more series have data.",
+            partial(plot.through_time, one, variable="eigenvalue"),
+        )
+        if "share_significant" in one.data_vars:
+            caption = (
+                "The share of the pairs that are significant in each window. The test loses its "
+                "power when a few boxes dominate, so a dip in a crash is no sign of independence."
+            )
+            yield Picture(caption, partial(over_time, variable="share_significant"))
+        one = one.isel(time=-1)
+    yield Picture(
+        f"{note}The eigenvalues of the matrix. Each is the variance of one collective mode of the "
+        "series, and only those above the noise edge are more than unrelated series would give.",
+        partial(plot.eigenvalues, one),
+    )
+    if "time" not in whole.dims and whole.sizes["s"] > 1:
+        yield Picture(
+            "The mean correlation of all pairs on each scale.",
+            partial(plot.against, whole.mean_rho.isel(q=slice(_MOST_LINES)), "s", hue="q"),
+        )
+    size = _square_size(one.sizes["series_x"])
+    yield Picture(
+        f"{note}The correlation rho of each pair, with like series side by side. Hatched pairs "
+        "have no value.",
+        partial(plot.matrix, one),
+        size,
+    )
+    yield Picture(note + captions.TREE, partial(plot.tree, one.rho), size)
+
+
+def _sweep(result: xr.Dataset) -> Iterator[Picture]:
+    dims = [*swept_dims(result), "lag"]
+    swept = [str(d) for d in dims if d not in sampled_dims(result) and result.sizes[d] > 1]
+    swept.sort(key=lambda dim: -result.sizes[dim])
+    first = {dim: 0 for dim in (*dims, "pair") if dim != "realization"}
+    first["lag"] = int(abs(result.lag.values).argmin())
+    is_sampled = result.sizes.get("realization", 1) > 1
+    if swept:
+        shown = result.isel({dim: k for dim, k in first.items() if dim not in swept[:2]})
+        yield from _against_swept(shown.sel(q=anchor_q(result)), swept, is_sampled)
+    if swept and has_functions(result) and not is_sampled and result.sizes[swept[0]] <= _MOST_LINES:
+        runs = result.isel({dim: k for dim, k in first.items() if dim != swept[0]})
+        runs = runs.sel(q=anchor_q(result))
+        yield Picture(
+            f"The correlation rho on each scale, with a line for each {swept[0]}.",
+            partial(draw_against, rho(runs), runs.data_vars.get("rho_error"), "s", hue=swept[0]),
+        )
+    for corner in (first, first | {swept[0]: -1}) if swept else (first,):
+        run = result.isel(corner)
+        if "Fxy" in run.data_vars and "s" in run.dims:
+            one = run.isel(realization=0, missing_dims="ignore")
+            yield Picture(f"One run. {captions.FAMILY}", partial(plot.fluctuations, one))
+        yield Picture(captions.EXPONENTS + _bars(is_sampled), partial(plot.exponents, run))
+
+
+def _bars(is_sampled: bool) -> str:
+    return " Bars are standard deviations over the realizations." * is_sampled
+
+
+def _against_swept(result: xr.Dataset, swept: list[str], is_sampled: bool) -> Iterator[Picture]:
+    errors = (
+        {} if is_sampled else {k: result.data_vars.get(f"{k}_error") for k in captions.QUANTITIES}
+    )
+    quantities = {"lambda_q": result.lambda_q}
+    if errors.get("lambda_q") is not None:  # then only what has an error is drawn
+        quantities |= {name: result[name] for name in ("h_x", "h_y") if name in result.data_vars}
+    else:
+        quantities["h_xy"] = result.h_xy
+        quantities["lambda_q - h_xy"] = result.lambda_q - result.h_xy
+        quantities["ln_Ar"] = result.ln_Ar.where(result.is_scaling)
+    for name, values in quantities.items():
+        error, hue = errors.get(name), swept[1] if swept[1:] else None
+        doubt = " There are no error bars, so a difference may be chance."
+        caption = (
+            captions.QUANTITIES[name]
+            + _bars(is_sampled)
+            + doubt * (not is_sampled and error is None)
+        )
+        yield Picture(caption, partial(draw_against, values.rename(name), error, swept[0], hue=hue))
+
+
+def _other(result: xr.Dataset) -> Iterator[Picture]:
+    first = result.isel({dim: 0 for dim in result.dims if dim not in ("q", "s")})
+    has_grid = {"q", "s"} <= set(first.indexes)
+    if has_grid and {"F", "Fxy"} & set(first):
+        yield Picture(captions.FAMILY, partial(plot.fluctuations, first))
+    for name, caption in (("h", captions.HURST), ("lambda_q", captions.EXPONENTS)):
+        is_whole = name in first.data_vars and (name == "h" or "h_xy" in first.data_vars)
+        if is_whole and "q" in first.indexes and first[name].dims == ("q",):
+            yield Picture(caption, partial(plot.exponents, first))
+    if not has_grid or "series_x" in result.dims:
+        return
+    if "rho" in first.data_vars and first.rho.ndim == 2:
+        yield from _correlation(first)
+        yield Picture(captions.RHO_MAP, partial(plot.rho_map, first))
+    if any(name in first.data_vars and first[name].ndim == 2 for name in ("slope", "h")):
+        yield Picture("The slope around each scale.", partial(plot.slope_map, first))
