@@ -19,7 +19,7 @@ _MOST_SERIES, _MOST_STRETCHES = 6, 250
 _CURVES = ("least", "greatest", "profile")
 
 
-def overview_of(panel: xr.DataArray) -> dict[str, str]:
+def overview_of(panel: xr.DataArray) -> dict[str, Any]:
     """The attribute for a panel on (series, time): a few evenly spaced series, in short stretches.
 
     Each stretch keeps its least and greatest value, so that no outlier is lost, and the profile at

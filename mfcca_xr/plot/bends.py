@@ -88,7 +88,7 @@ def _two_lines(ax: Axes, one: xr.Dataset, s: np.ndarray, size: np.ndarray) -> No
         slope, error = float(one[f"slope_{side}"]), float(one.get(f"slope_{side}_error", np.nan))
         label = f"slope {slope:.2f}" + ("" if np.isnan(error) else f" ± {error:.2f}")
         line = height * (np.array(ends) / place) ** slope
-        ax.plot(ends, line, label=label, linewidth=1.4, **look(k) | {"marker": ""})
+        ax.plot(ends, line, label=label, linewidth=1.4, markersize=0, **look(k))
     # It stops at the bend, and so leaves the corner above to the legend.
     foot = size.min() / 1.2
     ax.plot([place] * 2, [foot, height], ":", color="0.3", label=rf"$s_\times$ = {place:.0f}")

@@ -1,5 +1,7 @@
 """Pictures of a whole matrix: its pairs, and its eigenvalues."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -162,7 +164,7 @@ def eigenvalues(
     elif edge is not None:
         edge = number("noise_edge", edge)
     ax, rank, sizes = axes(ax), one["mode"].values + 1, one.eigenvalue.values
-    style = look(0) | {"linestyle": "", "markersize": 3.5}
+    style: dict[str, Any] = look(0) | {"linestyle": "", "markersize": 3.5}
     if edge is None or np.isnan(edge):
         ax.plot(rank, sizes, label="no noise edge was given", **style)
     else:

@@ -42,7 +42,7 @@ def curve(
     """Draw the values, or their mean over the realizations with its bars, and return that line."""
     mean, spread, is_partial = statistics(values, keep)
     is_marked = len(mean) <= _MOST_MARKERS or look.get("linestyle") == ""
-    style = {"markersize": 3.0 if is_marked else 0, "linewidth": 1.1} | look
+    style: dict[str, Any] = {"markersize": 3.0 if is_marked else 0, "linewidth": 1.1} | look
     ax.errorbar(x, mean, spread, label=label, elinewidth=0.5, **style)
     if (is_partial & ~np.isnan(mean)).any():
         open_markers(ax, x[is_partial], mean[is_partial], look)

@@ -68,7 +68,7 @@ def look(k: int, count: int = 1) -> dict[str, Any]:
 def legend(ax: Axes, keys: Mapping[str, Any] | None = None, **options: Any) -> None:
     """A legend that fits a narrow figure, of these labels and artists or of all that have one."""
     entries = ax.get_legend_handles_labels() if keys is None else ([*keys.values()], [*keys])
-    compact = {
+    compact: dict[str, Any] = {
         "fontsize": "small" if ax.bbox.width > 3.4 * ax.figure.dpi else "x-small",
         "title_fontsize": "x-small",
         "edgecolor": "none",
@@ -81,7 +81,7 @@ def legend(ax: Axes, keys: Mapping[str, Any] | None = None, **options: Any) -> N
     if entries[0]:
         ax.legend(*entries, **compact | options)
     elif note := options.pop("title", None):
-        ax.legend([Patch(visible=False)], [note], **compact | options | {"handlelength": 0})
+        legend(ax, {note: Patch(visible=False)}, handlelength=0)
 
 
 def make_room(ax: Axes, rows: int, is_below: bool = False) -> None:

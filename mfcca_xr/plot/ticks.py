@@ -14,7 +14,8 @@ class _RoomyLocator(ticker.Locator):
     def __call__(self) -> Sequence[float]:
         axis: Any = self.axis
         low, high = sorted(axis.get_view_interval())
-        room = max(int(0.85 * axis.get_tick_space()), 2)
+        # Matplotlib counts on labels of about four digits.
+        room = max(int((0.85 if high < 1e4 else 0.7) * axis.get_tick_space()), 2)
         for subs, most in (((1, 2, 5), 999), ((1, 3), 999), ((1,), room)):
             ticks = np.asarray(ticker.LogLocator(subs=subs, numticks=most).tick_values(low, high))
             if len(ticks := ticks[(low <= ticks) & (ticks <= high)]) <= room:
@@ -33,9 +34,11 @@ def log_axis(ax: Axes, which: Literal["x", "y"] = "x") -> None:
     """Make an axis logarithmic, with plain numbers on it where those are short."""
     ax.set(**{f"{which}scale": "log"})
     axis = ax.xaxis if which == "x" else ax.yaxis
+    if min(axis.get_view_interval()) <= 0:  # there are no data to set the limits by
+        (ax.set_xlim if which == "x" else ax.set_ylim)(1, 10, auto=None)
     powers = ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
 
-    def label(value: float, _: int) -> str:
+    def label(value: float, _: float) -> str:
         low, high = sorted(axis.get_view_interval())
         return f"{value:g}" if low > 5e-4 and high < 1e5 else powers(value)
 

@@ -112,8 +112,8 @@ def _data(result: xr.Dataset) -> list[str]:
         sentences.append(f"The series analysed were the {_listed(kinds, 'or')}.")
     notes = map(str, np.atleast_1d(result.attrs.get("notes", [])))
     if cycles := dict.fromkeys(found[1] for note in notes if (found := _CYCLE.search(note))):
-        runs = "In the runs that ask for it, we" if "deseasonalize" in result.coords else "We"
-        sentences.append(f"{runs} first removed {_listed(cycles, 'or')}.")
+        who = "In the runs that ask for it, we" if "deseasonalize" in result.coords else "We"
+        sentences.append(f"{who} first removed {_listed(cycles, 'or')}.")
     if removed := result.attrs.get("removed_modes"):
         which = "mode was" if removed == 1 else f"{removed} modes were"
         sentences.append(f"The first {which} removed from the series by regression.")

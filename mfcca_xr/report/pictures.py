@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from .. import plot
 from ..analysis.contents import anchor_q, can_fit, has_functions, swept_dims
@@ -27,7 +28,7 @@ class Picture:
     """A figure that is yet to be drawn, by calling `draw` with ``ax=``."""
 
     caption: str
-    draw: partial[object]
+    draw: partial[Axes]
     size: tuple[float, float] = (4.8, 3.5)
 
 

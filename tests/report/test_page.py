@@ -130,7 +130,7 @@ def test_matrices(command, report, tmp_path, flags, figures):
     ],
 )
 def test_sweeps_over_data(command, report, tmp_path, lines, words):
-    write_prices(tmp_path / "p.csv", "AB")
+    write_prices(tmp_path / "p.csv", ["A", "B"])
     (study := tmp_path / "s.toml").write_text(
         f'[data]\nfiles = ["p.csv"]\n{lines}\nq = [1, 2]\nsurrogates = 0'
     )
