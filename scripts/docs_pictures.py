@@ -16,7 +16,7 @@ PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
 def shrink(source, target):
     with Image.open(source) as image:
         image.thumbnail((1300, 1300))
-        image.convert("RGB").quantize(128).save(target, optimize=True)
+        image.convert("RGB").quantize(256).save(target, optimize=True)
 
 
 def main():
@@ -29,7 +29,7 @@ def main():
     # The README's example.
     x = mx.synthetic.msm(1.4, n=20_000, sign="gaussian", realizations=1)[0].rename("x")
     y = (x + np.random.default_rng(0).standard_normal(20_000)).rename("y")
-    result = mx.mfcca(x, y)
+    result = mx.mfcca(x, y, jackknife=8)
     pair = xr.merge([result, mx.fit(result)]).compute()
     figure = Figure((10, 3.6), layout="constrained")
     left, right = figure.subplots(1, 2)
