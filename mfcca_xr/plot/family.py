@@ -23,7 +23,7 @@ from .style import SHADES, axes, finish, legend, say_empty, symbol
 from .ticks import log_axis
 
 _SLOPES = {"Fxy": "lambda_q", "Fxx": "h_x", "Fyy": "h_y", "F": "h"}
-_MOST_FITS = 3
+_MOST_FITS = 5  # more would hide the functions, so then only three are drawn
 
 
 def fluctuations(
@@ -37,7 +37,7 @@ def fluctuations(
 
     A power law is a straight line here. The q that scale are drawn in full and marked on the
     colour bar, and the others faintly. Upright lines bound the fitted range, and the fitted power
-    laws are dashed: all of them if `q` is given, and otherwise up to three. A negative value is
+    laws are dashed: all if at most five q scale, and otherwise three. A negative value is
     drawn at its size, as an open triangle.
 
     Parameters
@@ -103,8 +103,8 @@ def fluctuations(
         for bound in (one.s_min, one.s_max):
             ax.axvline(float(bound), color="0.5", linestyle="--", linewidth=0.6)
         rows = np.flatnonzero(is_scaling)
-        if q is None and len(rows) > _MOST_FITS:
-            rows = rows[np.linspace(0, len(rows) - 1, _MOST_FITS).round().astype(int)]
+        if len(rows) > _MOST_FITS:
+            rows = rows[np.linspace(0, len(rows) - 1, 3).round().astype(int)]
         if laws := _power_laws(one, variable, rows, is_weighted):
             fits = LineCollection(laws, colors="black", linewidths=0.8, linestyles="--", zorder=5)
             fits.set_path_effects([withStroke(linewidth=1.8, foreground="white")])

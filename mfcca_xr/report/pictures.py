@@ -229,6 +229,11 @@ def _against_swept(result: xr.Dataset, swept: list[str], is_sampled: bool) -> It
 
 def _other(result: xr.Dataset) -> Iterator[Picture]:
     first = result.isel({dim: 0 for dim in result.dims if dim not in ("q", "s")})
+    runs = [str(dim) for dim in result.h.dims if dim != "q"] if "h" in result.data_vars else []
+    if len(runs) == 1 and runs != ["s"] and "q" in result.h.dims:  # a sweep of one series
+        some = result.isel({runs[0]: slice(_MOST_LINES)})
+        draw = partial(draw_against, some.h, some.data_vars.get("h_error"), "q", hue=runs[0])
+        yield Picture(f"The exponent h, with a line for each {runs[0]} (at most seven).", draw)
     has_grid = {"q", "s"} <= set(first.indexes)
     if has_grid and {"F", "Fxy"} & set(first):
         yield Picture(captions.FAMILY, partial(plot.fluctuations, first))

@@ -148,6 +148,7 @@ def test_sweeps_over_data(command, report, tmp_path, lines, words):
         (lambda x, y: mx.significance(x, y, q=[1, 2], n=19), "against 19 surrogates"),
         (lambda x, y: mx.local_slopes(mx.mfdfa(x, q=[1, 2])), "The slope around each scale"),
         (lambda x, y: mx.rho_matrix(panel(3, 900), s=[10, 20]).to_dataset(), "spanning tree"),
+        (lambda x, y: mx.mfdfa(panel(2, 900), q=[1, 2], jackknife=8), "a line for each series"),
         (lambda x, y: xr.Dataset({"mine": ("k", x[:3])}), "No figure suits"),
     ],
 )
