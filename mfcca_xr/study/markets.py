@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..core.arguments import count
 from ..core.graphs import rechunked
+from ..core.overview import overview_of
 from ..core.progress import say
 from ..core.results import portable, with_added
 from ..errors import InputError
@@ -61,7 +62,7 @@ def matrix_study(
             "A matrix needs at least two series on the same times; give more files or columns, and "
             "use analyze for one series or for trades."
         )
-    record = portable(panel.attrs)
+    record = portable(panel.attrs) | overview_of(panel)
     if removed := count("remove_modes", settings.remove_modes, least=0, most=len(panel) - 1):
         panel = _without_modes(panel, removed, options)
         record["notes"] = [*record["notes"], panel.attrs["note"]]

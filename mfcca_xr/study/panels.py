@@ -12,6 +12,7 @@ from ..analysis.panel import all_pairs, pair_positions
 from ..analysis.tiles import BAND
 from ..core.arguments import checked_options
 from ..core.labels import text
+from ..core.overview import overview_of
 from ..core.progress import say
 from ..core.results import portable, with_added
 from ..errors import InputError
@@ -67,7 +68,7 @@ def prepared(panel: xr.DataArray, settings: Settings) -> xr.DataArray:
 
 def _analysed(panel: xr.DataArray, settings: Settings, runs: int) -> xr.Dataset:
     """The functions, their fit and the evidence on them, with a record of the reading."""
-    record = portable(panel.attrs)
+    record = portable(panel.attrs) | overview_of(panel)
     pairs = record.pop("pairs", None)
     if len(panel) == 1:
         _refuse_options_of_pairs(panel, settings)
