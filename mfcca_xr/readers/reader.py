@@ -79,14 +79,16 @@ def read_table(
 
     Returns
     -------
-    DataArray of float64 on ``(series, time)``, oldest first. ``time`` holds datetimes without a
-    zone (UTC if the file states offsets), or row positions if there is no time column.
-    ``attrs["notes"]`` says what was done, and the other attributes count it.
+    DataArray
+        On ``(series, time)``, oldest first. ``time`` holds datetimes without a zone (UTC if the
+        file states offsets), or row positions if there is no time column. ``attrs["notes"]`` says
+        what was done. A damaged or ambiguous file raises an `InputError` that names the remedy.
 
-    Raises
-    ------
-    InputError
-        If a file is damaged or ambiguous. The message names the place and the option to set.
+    Examples
+    --------
+    >>> _ = Path("dow.csv").write_text("Date,Close\\n2024-01-02,9.5\\n2024-01-03,9.75")
+    >>> read_table("dow.csv").values
+    array([[9.5 , 9.75]])
     """
     options = ReadOptions(
         column=column,

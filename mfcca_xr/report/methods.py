@@ -20,7 +20,7 @@ _REFERENCES = {
         "(2002)."
     ),
     "rho": "Kwapień, Oświęcimka and Drożdż, Phys. Rev. E 92, 052815 (2015).",
-    "trend": "Cao, Cao, Xu and He, Physica A 393, 460 (2014).",
+    "trend": "Cao et al., Physica A 393, 460.",
     "slopes": "Gierałtowski, Żebrowski and Baranowski, Phys. Rev. E 85, 021915 (2012).",
     "surrogates": "Schreiber and Schmitz, Physica D 142, 346 (2000).",
     "discoveries": "Benjamini and Hochberg, J. R. Stat. Soc. B 57, 289 (1995).",

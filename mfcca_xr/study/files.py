@@ -44,11 +44,8 @@ def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
 
     Examples
     --------
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = Path(folder, "study.toml")
-    ...     _ = path.write_text('[model]\\nname = "arfima"\\nH = 0.5\\ndelta_H = [0.1, 0.2]')
-    ...     open_study(path).lambda_q.dims
+    >>> _ = Path("H.toml").write_text('[model]\\nname = "arfima"\\nH = 0.5\\ndelta_H = [0.1, 0.2]')
+    >>> open_study("H.toml").lambda_q.dims
     ('delta_H', 'realization', 'pair', 'lag', 'q')
     """
     if not isinstance(path, str | os.PathLike):

@@ -129,7 +129,7 @@ def binomial(p: ArrayLike, *, levels: int = 16) -> xr.DataArray:
     Parameters
     ----------
     p
-        The share that each level gives to the left half, with 0 < p < 1. A list becomes a dimension.
+        The share that each level gives to its left half, with 0 < p < 1. A list is a dimension.
     levels
         How many times the series is halved.
 

@@ -74,3 +74,13 @@ def test_a_damaged_cache_is_replaced_by_compiling(tmp_path):
         file.write_bytes(harm(file.read_bytes()))
         assert answer_and_hits() == ["2469.0", "0"]
     assert answer_and_hits() == ["2469.0", "1"]
+
+
+def test_helpers_are_kept_as_source_and_only_what_a_call_needs_is_compiled():
+    code = """
+from mfcca_xr.kernel import boxes, jackknife, sliding
+(helper,) = boxes._fill_short.overloads.values()
+print(helper.library.get_pointer_to_function(helper.fndesc.mangled_name))
+print(jackknife.fill.signatures, sliding.fill.signatures)
+"""
+    assert run_python(ANALYSE + code, MFCCA_XR_NO_CACHE="1") == "0\n[] []\n"

@@ -15,24 +15,24 @@ from typing import Any, TypeVar, cast
 import numba
 
 from .cache import keep_on_disk
+from .linking import HelperCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they can do without the reference counts of numba's runtime, which
 # cost an atomic operation for every view of an array.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OF_HELPERS = OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 
 
 def inlined(function: Function) -> Function:
     """Compile a small helper into the compiled code that calls it."""
-    return cast(
-        Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **OPTIONS)
-    )
+    return cast(Function, numba.njit(function, forceinline=True, **_OF_HELPERS))
 
 
 def subroutine(function: Function) -> Function:
     """Compile a larger step that only other compiled code calls."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **OPTIONS))
+    return cast(Function, numba.njit(function, **_OF_HELPERS))
 
 
 def compiled(function: Function) -> Function:
