@@ -38,6 +38,17 @@ def setting(result: xr.Dataset, name: str, allowed: Sequence[Any], default: Any)
     return xr.Variable((), np.array(value if value in allowed else default))
 
 
+def _copies(layout: NDArray[Any], s: NDArray[Any]) -> NDArray[Any]:
+    return np.where(layout == "sliding", s, 1 + (layout == "both"))
+
+
+def box_copies(result: xr.Dataset) -> xr.Variable:
+    """How many times over the boxes cover the series, at each scale."""
+    layout = setting(result, "boxes", BOX_LAYOUTS, "forward")
+    copies: xr.Variable = xr.apply_ufunc(_copies, layout, result.variables["s"].to_base_variable())
+    return copies
+
+
 def fitted_by(fitter: Fitter, result: xr.Dataset, caller: str) -> xr.Dataset:
     """Map a fitter over a result, lazily if that is lazy, into the schema's result of that name."""
     is_single = is_one_series(result)
@@ -117,10 +128,7 @@ def _block(
     has_groups: bool,
 ) -> Any:
     groups = n_boxes.shape[-2:-1] if has_groups else ()
-    layout = layout.reshape(layout.shape + (1,) * (1 + has_groups))
-    copies = np.where(
-        layout == "sliding", s, 1 + (layout == "both")
-    )  # of each sample, in the boxes
+    copies = _copies(layout.reshape(layout.shape + (1,) * (1 + has_groups)), s)
     shape = np.broadcast_shapes(Fxy.shape[:-1], n_boxes.shape, copies.shape)
     batch = shape[: -1 - len(groups)]
 

@@ -10,6 +10,11 @@ from .words import LEVEL, decimal, excludes_zero, stated, with_error
 
 _SHORT_RANGE = 200  # below this ratio of scales, the test misses most multifractals
 _FEWEST_VALID = 19  # fewer surrogates cannot give p <= 0.05
+_KEPT = {
+    "iaaft": "the values and their linear memory",
+    "phase": "the linear memory",
+    "shuffle": "the values",
+}
 _WHY_NO_LAW = {
     Reason.SIGN_CHANGES: "the covariance changes its sign from scale to scale",
     Reason.NOT_SIGNIFICANT: "the signs of the boxes could be chance",
@@ -88,22 +93,30 @@ def _law(one: xr.Dataset, name: str) -> list[str]:
     orders = one.q.values[one.is_scaling.values]
     which = f"q from {orders.min():g} to {orders.max():g}" if len(orders) > 1 else f"q = {q:g}"
     sentence = (
-        f"{'Their joint' if name == 'lambda_q' else 'The'} fluctuations follow a power law on "
+        f"{_subject(one, name)} follow a power law on "
         f"scales from {int(one.s_min)} to {int(one.s_max)} for {which}, with the exponent "
         f"{symbol} = {stated(at_anchor, name)}."
     )
     value, error = float(at_anchor[name]), at_anchor.data_vars.get(f"{name}_error")
-    if error is None or np.isnan(error) or q != 2:
+    # At a lag, the relation takes time to build up, which steepens the line without any memory.
+    if error is None or np.isnan(error) or q != 2 or one.coords.get("lag", 0):
         return [sentence]
+    moves = "the moves that they share" if name == "lambda_q" else "its moves"
     if not excludes_zero(value - 0.5, error):
         meaning = "That does not differ clearly from 0.5, the value for series without memory."
     elif value > 1:
         meaning = "A value above 1 means that the series wander, as prices do and returns do not."
     elif value > 0.5:
-        meaning = "That is above 0.5, so moves tend to persist."
+        meaning = f"That is above 0.5, so {moves} tend to persist."
     else:
-        meaning = "That is below 0.5, so moves tend to be reversed."
+        meaning = f"That is below 0.5, so {moves} tend to be reversed."
     return [f"{sentence} {meaning}"]
+
+
+def _subject(one: xr.Dataset, name: str) -> str:
+    if name == "lambda_q":
+        return "Their joint fluctuations"
+    return "The fluctuations" + (f" of {one.series.item()}" if "series" in one.coords else "")
 
 
 def _bend(one: xr.Dataset) -> list[str]:
@@ -132,11 +145,11 @@ def _width(one: xr.Dataset) -> list[str]:
         return [
             "Whether the scaling is multifractal cannot be told: too few surrogates have a slope."
         ]
-    least, greatest = test.attrs["width_q"]
+    (least, greatest), kept = test.attrs["width_q"], _KEPT[test.attrs["kind"]]
     evidence = (
         f"the exponent falls by {decimal(one.width)} from q = {least:g} to q = {greatest:g}, where "
-        f"{int(one.width_n_valid)} {test.attrs['kind']} surrogates (random series without "
-        f"multifractality) give {decimal(one.width_low)} to {decimal(one.width_high)}, so "
+        f"{int(one.width_n_valid)} surrogates (random series that keep only {kept}) "
+        f"give {decimal(one.width_low)} to {decimal(one.width_high)}, so "
         f"p = {float(test):.2g}"
     )
     if test <= round(1 - LEVEL, 10):

@@ -44,6 +44,12 @@ def kind_of(result: xr.Dataset) -> str:
     return "pair" if result.sizes["pair"] == 1 else "panel"
 
 
+def is_sweep_of_series(result: xr.Dataset) -> bool:
+    """Whether a `completed` result has the fits of several single series."""
+    is_fitted = has_verdict(result) and "h" in result.data_vars and "q" in result.indexes
+    return is_fitted and "s" not in result.h.dims and result.h.ndim > 1
+
+
 def _is_market(result: xr.Dataset) -> bool:
     """Whether it has matrices of rho at lag 0, and perhaps through time."""
     if "rho" not in result.data_vars or not {"lag", "q", "s"} <= set(result.coords):

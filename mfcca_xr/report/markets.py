@@ -37,8 +37,8 @@ def with_overview(result: xr.Dataset) -> xr.Dataset:
     return result.assign(added.data_vars)
 
 
-def of_market(result: xr.Dataset) -> tuple[list[Section], list[Section]]:
-    """The conclusion at the judged q and the least scale, and a row for each q and s."""
+def of_market(result: xr.Dataset) -> tuple[list[str], list[str], Section]:
+    """The conclusion at the judged q and least scale, its doubts, and a row for each q and s."""
     result = with_overview(result)
     small = ["eigenvalue", "degree", "mean_rho", "share_significant", "noise_edge"]
     overview = result[[name for name in small if name in result.data_vars]].compute()
@@ -52,10 +52,8 @@ def of_market(result: xr.Dataset) -> tuple[list[Section], list[Section]]:
     lines = [*_coupling(last, where), *_modes(last), *_hubs(last)]
     if is_rolling:
         lines += _through_time(through_time)
-    lines += _doubts(through_time, result.attrs.get("n_samples"))
-    return [Section(lines)], [
-        _table(overview.isel(time=-1) if is_rolling else overview, is_rolling)
-    ]
+    table = _table(overview.isel(time=-1) if is_rolling else overview, is_rolling)
+    return lines, _doubts(through_time, result.attrs.get("n_samples")), table
 
 
 def _end(window: xr.Dataset) -> str:
@@ -115,7 +113,7 @@ def _doubts(overview: xr.Dataset, length: int | None) -> list[str]:
     lines, negative = [], (overview.eigenvalue < NEGATIVE).sum("mode")
     if negative.any() and overview.q == 2:
         which = f"{(most := int(negative.max())):,} negative eigenvalue{'s' * (most > 1)}"
-        which = f"Some windows have up to {which}" if negative.ndim else f"The matrix has {which}"
+        which = f"The {'worst window' if negative.ndim else 'matrix'} has {which}"
         lines.append(
             f"{which}, down to {float(overview.eigenvalue.min()):.2g}. Correlations over one "
             "period cannot give that, so its pairs cover different periods."
@@ -124,6 +122,11 @@ def _doubts(overview: xr.Dataset, length: int | None) -> list[str]:
         lines.append(
             f"Each matrix rests on only {boxes} boxes, which makes it hard for a pair to be "
             "significant. A smaller scale or more samples would give the test more power."
+        )
+    if "share_significant" in overview.data_vars and "time" in overview.dims:
+        lines.append(
+            "When a few boxes carry a window, as in a crash, the test loses its power. The share "
+            "of significant pairs can then fall although the correlations rise."
         )
     return lines
 

@@ -24,6 +24,7 @@ from .words import Section
 
 _SAID_ABOVE = ("long_name", "notes", "cautions", "omissions", OVERVIEW)
 _MOST_LISTED, _MOST_NOTES = 20, 10
+_NO_DOUBTS = "This result holds no warning beyond what the conclusion says."
 _NO_OVERVIEW = (
     "This store holds no overview of its series, so they cannot be shown here. The commands "
     "analyze and matrix store one, unless the series differ from run to run."
@@ -61,11 +62,11 @@ details td:last-child { white-space: normal; min-width: 9rem; }
 def report_page(result: xr.Dataset, title: str) -> str:
     """The page. All text from the result is escaped, and nothing is fetched or run."""
     whole = completed(result)
-    conclusion, doubts, details = _in_parts(summarise(result))
+    conclusion, doubts, details = summarise(result)
     pictures = list(pictures_of(whole))
     parts = {
         "conclusion": ("Conclusion", _sections(conclusion)),
-        "distrust": ("What to distrust", _sections(doubts)),
+        "distrust": ("What to distrust", _sections(doubts or [Section([_NO_DOUBTS])])),
         "data": ("The data", _data(result)),
         "figures": ("Figures", _figures(pictures) or "<p>No figure suits these variables.</p>"),
         "details": ("Details", _sections(details)),
@@ -90,24 +91,6 @@ def report_page(result: xr.Dataset, title: str) -> str:
 </body>
 </html>
 """
-
-
-def _in_parts(sections: list[Section]) -> tuple[list[Section], list[Section], list[Section]]:
-    """A summary's conclusion, what to distrust, and its details.
-
-    The notes, which begin with the dimensions, stand between the warnings and the details. A sweep
-    and a large panel conclude with their tables.
-    """
-    at = max(k for k, one in enumerate(sections) if "".join(one.lines).startswith("Dimensions:"))
-    conclusion, (sizes, *notes), details = sections[:at], sections[at].lines, sections[at + 1 :]
-    if conclusion and all(
-        line.startswith(("Warning: ", "Note: ")) for line in conclusion[-1].lines
-    ):
-        notes = [*conclusion.pop().lines, *notes]
-    if not conclusion:
-        conclusion, details = details, []
-    doubts = Section(notes or ["This result holds no warning beyond what the conclusion says."])
-    return conclusion, [doubts], [*details, Section([sizes])]
 
 
 def _sections(sections: Iterable[Section]) -> str:

@@ -1,6 +1,7 @@
 """A result in a few sentences and small tables, for the terminal and for the report alike."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,8 +12,8 @@ from ..analysis.fitting import setting
 from ..core.results import require
 from ..inference.intervals import critical_value
 from ..kernel.options import BOX_LAYOUTS, TRENDS, box_count
-from . import conclusion, markets, tables
-from .kinds import completed, kind_of
+from . import conclusion, markets, sweeps, tables
+from .kinds import completed, is_sweep_of_series, kind_of
 from .words import LEVEL, Section
 
 FITTED_NOW = "No fit is stored, so this one was made now, with automatic ranges."
@@ -74,16 +75,24 @@ def summarize(result: xr.Dataset | xr.DataArray) -> Summary:
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name=result.name or "values").assign_attrs(result.attrs)
     require(result, [], "summarize")
-    sections = summarise(result)
+    sections = [section for part in summarise(result) for section in part]
     summary = Summary("\n\n".join(section.as_text() for section in sections))
     summary.html = "".join(section.as_html() for section in sections)
     return summary
 
 
-def summarise(result: xr.Dataset) -> list[Section]:
-    """What a reader wants to know: the conclusion, what to distrust, and then the details."""
+class Parts(NamedTuple):
+    """What a reader wants to know, in the order in which to read it."""
+
+    conclusion: list[Section]
+    doubts: list[Section]
+    details: list[Section]
+
+
+def summarise(result: xr.Dataset) -> Parts:
+    """The conclusion on a result, what to distrust in it, and its tables."""
     whole = completed(result)
-    kind, verdicts = kind_of(whole), list[Section]()
+    kind, doubts = kind_of(whole), list[str]()
     if kind == "series":
         whole = whole.compute()
         verdicts, details = [Section(conclusion.on_series(whole))], tables.of_series(whole)
@@ -91,28 +100,31 @@ def summarise(result: xr.Dataset) -> list[Section]:
         pair = _with_rho(whole.isel(pair=0).compute())
         verdicts, details = [Section(conclusion.on_pair(pair))], tables.of_pair(pair)
     elif kind == "panel":
-        details = tables.of_panel(whole)
-        if "rho_error" in whole.data_vars and whole.sizes["pair"] <= tables.STRONGEST:
-            whole = whole.compute()
-            each = (whole.isel(pair=k) for k in range(whole.sizes["pair"]))
-            verdicts = [Section(conclusion.on_pair(one, whole.sizes["pair"])) for one in each]
+        verdicts, details = _on_panel(whole), tables.of_panel(whole)
     elif kind == "market":
-        verdicts, details = markets.of_market(whole)
-    elif kind == "sweep":
-        details = tables.of_sweep(whole)
+        lines, doubts, table = markets.of_market(whole)
+        verdicts, details = [Section(lines)], [table]
+    elif kind == "sweep" or is_sweep_of_series(whole):
+        verdicts, details = [Section(sweeps.on_sweep(whole))], [sweeps.table_of(whole)]
     else:
-        details = [Section([f"Variables: {', '.join(map(str, result.data_vars))}."])]
+        verdicts, details = [Section([f"Variables: {', '.join(map(str, result.data_vars))}."])], []
 
-    cautions = [
-        f"{word}: {line}"
-        for word, name in (("Warning", "cautions"), ("Note", "omissions"))
-        for line in np.atleast_1d(result.attrs.get(name, []))
-    ]
-    sizes = ", ".join(f"{dim} {size:,}" for dim, size in result.sizes.items())
-    notes = [f"Dimensions: {sizes}.", *_method_notes(whole, kind), *_box_notes(whole)]
+    for word, name in (("Warning", "cautions"), ("Note", "omissions")):
+        doubts += [f"{word}: {line}" for line in np.atleast_1d(result.attrs.get(name, []))]
+    doubts += [*_method_notes(whole, kind), *_box_notes(whole)]
     if "is_scaling" in whole.data_vars and "is_scaling" not in result.data_vars:
-        notes.append(FITTED_NOW)
-    return [*verdicts, *([Section(cautions)] if cautions else []), Section(notes), *details]
+        doubts.append(FITTED_NOW)
+    sizes = ", ".join(f"{dim} {size:,}" for dim, size in result.sizes.items())
+    details.append(Section([f"Dimensions: {sizes}."]))
+    return Parts(verdicts, [Section(doubts)] if doubts else [], details)
+
+
+def _on_panel(panel: xr.Dataset) -> list[Section]:
+    count = panel.sizes["pair"]
+    if "rho_error" not in panel.data_vars or count > tables.STRONGEST:
+        return [Section(sweeps.on_panel(panel))]
+    panel = panel.compute()
+    return [Section(conclusion.on_pair(panel.isel(pair=k), count)) for k in range(count)]
 
 
 def _with_rho(pair: xr.Dataset) -> xr.Dataset:

@@ -1,4 +1,4 @@
-"""The details below a conclusion: a verdict and a small table for each lag, pair or run."""
+"""The details below a conclusion: a verdict and a small table for each lag or pair."""
 
 from typing import Any
 
@@ -7,12 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from ..analysis.contents import anchor_q
-from .kinds import VERDICTS, sampled_dims, strength
+from .kinds import VERDICTS, strength
 from .words import Section, decimal, reason_words, stated, verdict_sentence, with_error
 
 STRONGEST = 10
 _SHOWN_Q = (-4, -2, -1, 0, 1, 2, 3, 4)
-_MOST_ROWS = 60
+MOST_ROWS = 60
 _LEAK = (
     "At lag k, each sample of {x} is paired with the sample of {y} that comes k later. A box holds "
     "many samples, so the correlation at lag 0 leaks into the other lags, and scaling there does "
@@ -61,7 +61,7 @@ def of_panel(result: xr.Dataset) -> list[Section]:
     q, strengths = anchor_q(result), strength(result)
     fitted = result[sorted(VERDICTS | {"lambda_q_error"} & set(result))]
     reasons, sections = fitted.reason.sel(q=q).compute(), []
-    for lag in result.lag.values[:_MOST_ROWS]:
+    for lag in result.lag.values[:MOST_ROWS]:
         counts = np.bincount(reasons.sel(lag=lag).values, minlength=1)
         lines = [
             f"Lag {lag}: {counts[0]:,} of {counts.sum():,} pairs ({counts[0] / counts.sum():.1%}) "
@@ -88,29 +88,3 @@ def of_panel(result: xr.Dataset) -> list[Section]:
         }
         sections.append(Section(lines, pd.DataFrame(table)))
     return sections
-
-
-def of_sweep(result: xr.Dataset) -> list[Section]:
-    """The exponents at the judged q for each combination of the swept values."""
-    q = anchor_q(result)
-    one = result[["lambda_q", "h_xy", "ln_Ar", "is_scaling"]].sel(q=q).compute()
-    quantities = {
-        f"lambda_{q:g}": one.lambda_q,
-        f"h_xy({q:g})": one.h_xy,
-        "difference": one.lambda_q - one.h_xy,
-        "ln A_r": one.ln_Ar.where(one.is_scaling),
-    }
-    frame = xr.Dataset({**quantities, "scaling": one.is_scaling}).to_dataframe(one.lambda_q.dims)
-    over = sampled_dims(result)
-    keys = [dim for dim in one.lambda_q.dims if dim not in over and one.sizes[dim] > 1] or ["lag"]
-    groups = frame.groupby(level=keys, sort=False)
-    means, spreads = groups[list(quantities)].mean(), groups[list(quantities)].std()
-    table = means.map(decimal) + spreads.map(lambda sd: "" if np.isnan(sd) else f" ± {sd:.3f}")
-    table["scaling"] = groups.scaling.agg(lambda flags: f"{flags.sum()} of {len(flags)}")
-    named = " and ".join(f"{dim}s" for dim in over if result.sizes[dim] > 1) or "one run"
-    lines = [f"Mean ± standard deviation over {named}; all but h_xy over those that scale."]
-    if len(table) > _MOST_ROWS:
-        lines.append(
-            f"These are the first {_MOST_ROWS} of {len(table):,} rows; export has them all."
-        )
-    return [Section(lines, table.head(_MOST_ROWS).reset_index().astype(str))]

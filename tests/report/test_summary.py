@@ -14,7 +14,7 @@ def test_a_python_result_gets_the_words_of_the_command(tmp_path, command):
     assert summary.startswith("x and y move against each other on scales from 16 to ")
     found = mx.interval(mx.fit(result).lambda_q).sel(q=2).squeeze()
     assert f"lambda_2 = {found.estimate:.3f} ± {found.error:.3f}" in summary
-    assert "19 iaaft surrogates" in summary
+    assert "19 surrogates" in summary
     mx.save(result, tmp_path)
     assert command("show", tmp_path)[1] == f"{summary!r}\n"
 
@@ -39,3 +39,18 @@ def test_names_stay_text_in_jupyter():
         html = mx.summarize(result)._repr_html_()
         assert "&lt;b&gt;$a" in html
         assert "<b>" not in html
+
+
+def test_a_panel_and_a_sweep_open_with_a_conclusion():
+    result = mx.all_pairs(panel(6, 2000))
+    rho, exponents = mx.rho(result).sel(q=2, s=16), mx.fit(result).lambda_q.sel(q=2)
+    lines = mx.summarize(result).splitlines()
+    assert lines[0].startswith(f"{exponents.count().item()} of 15 pairs follow a power law")
+    assert f"median lambda_2 is {exponents.median():.3f}" in lines[0]
+    assert f"the strongest is {rho.max():.3f}" in lines[1]
+
+    alone = mx.mfdfa(mx.synthetic.arfima([0.8, 0.5], n=2000, realizations=1), jackknife=8)
+    low = mx.interval(mx.fit(alone).h).sel(H=0.5, q=2).squeeze().compute()
+    summary = mx.summarize(alone)
+    assert f"The mean h(2) runs from {low.estimate:.3f} at H = 0.5 to " in summary
+    assert f"{low.estimate:.3f} ± {low.error:.3f}" in summary

@@ -1,0 +1,111 @@
+"""The conclusion on many pairs or runs at once, and the table of a sweep."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..analysis.contents import anchor_q
+from .kinds import sampled_dims, strength
+from .tables import MOST_ROWS
+from .words import Section, decimal
+
+_COMPARE = (
+    "A difference between runs need not be real. To test one, keep the jackknife (jackknife = 8 "
+    "in a study) and take the interval of the difference."
+)
+
+
+def _exponent(result: xr.Dataset) -> tuple[str, str]:
+    """The name of the main exponent, and how it is written at the judged q."""
+    q = anchor_q(result)
+    return ("h", f"h({q:g})") if "h" in result.data_vars else ("lambda_q", f"lambda_{q:g}")
+
+
+def _laws(result: xr.Dataset, things: str) -> str:
+    name, symbol = _exponent(result)
+    one = result[[name, "is_scaling"]].sel(q=anchor_q(result)).compute()
+    values = one[name].values[one.is_scaling.values]
+    share = f"{len(values):,} of {one.is_scaling.size:,} {things} follow a power law"
+    if not len(values):
+        return f"{share}, so there is no exponent to quote."
+    low, middle, high = map(decimal, np.percentile(values, [5, 50, 95]))
+    return f"{share}. Their median {symbol} is {middle}, and nine in ten lie from {low} to {high}."
+
+
+def on_panel(panel: xr.Dataset) -> list[str]:
+    """On all the pairs of a panel, at the lag nearest to zero."""
+    lag = int(panel.lag[abs(panel.lag.values).argmin()])
+    one = panel.sel(lag=lag)
+    lines, rho = [_laws(one, f"pairs at lag {lag}" if lag else "pairs")], strength(one)
+    if rho.notnull().any():
+        best = rho.isel(pair=int(np.nanargmax(abs(rho.values))))
+        lines.append(
+            f"At q = {rho.attrs['q']:g} and s = {rho.attrs['s']}, the median correlation rho is "
+            f"{decimal(rho.median())}, and the strongest is {decimal(best)}, of "
+            f"{best.series_x.item()} with {best.series_y.item()}."
+        )
+    advice = (
+        "To learn whether a pair is multifractal, or one series is ahead, analyse it by itself."
+    )
+    return [*lines, advice]
+
+
+def on_sweep(result: xr.Dataset) -> list[str]:
+    """On all the runs of a sweep, and where its exponent is least and greatest."""
+    name, symbol = _exponent(result)
+    lines = [_laws(result, "runs")]
+    means = _grouped(result, {name: result[name].where(result.is_scaling)})[name].mean().dropna()
+    if len(means) > 1:
+        least, greatest = (
+            f"{decimal(means[key])} at {_place(means.index.names, key)}"
+            for key in (means.idxmin(), means.idxmax())
+        )
+        lines += [f"The mean {symbol} runs from {least} to {greatest}.", _COMPARE]
+    return lines
+
+
+def _place(names: Any, key: Any) -> str:
+    labels = zip(names, key if isinstance(key, tuple) else [key], strict=True)
+    return " and ".join(f"{name} = {label}" for name, label in labels)
+
+
+def _grouped(result: xr.Dataset, quantities: dict[str, xr.DataArray]) -> Any:
+    """Values at the judged q, in a group for each combination of what is swept."""
+    one = xr.Dataset(quantities).reset_coords(drop=True).sel(q=anchor_q(result)).compute()
+    dims = [dim for dim in result.is_scaling.dims if dim != "q"]
+    keys = [dim for dim in dims if dim not in sampled_dims(result) and one.sizes[dim] > 1]
+    frame = one.to_dataframe(dims)
+    if not keys:
+        return frame.groupby(pd.Series("all", frame.index, name="runs"))
+    return frame.groupby(level=keys, sort=False)
+
+
+def table_of(result: xr.Dataset) -> Section:
+    """The exponents at the judged q for each combination of the swept values."""
+    (name, symbol), q = _exponent(result), anchor_q(result)
+    quantities = {symbol: result[name]}
+    if name == "lambda_q":
+        quantities[f"h_xy({q:g})"] = result.h_xy
+        quantities["difference"] = result.lambda_q - result.h_xy
+        quantities["ln A_r"] = result.ln_Ar.where(result.is_scaling)
+    over = [dim for dim in sampled_dims(result) if result.sizes[dim] > 1]
+    error = result.data_vars.get(f"{name}_error", np.nan * result[name])
+    groups = _grouped(result, {**quantities, "scaling": result.is_scaling, "error": error})
+    means, spreads = groups[list(quantities)].mean(), groups[list(quantities)].std()
+    if over:
+        named = " and ".join(f"{dim}s" for dim in over)
+        lines = [f"Each entry is the mean ± the standard deviation over {named}."]
+        lines[0] += " All but h_xy are over those that scale." * (name == "lambda_q")
+    else:
+        spreads[symbol] = groups["error"].mean()
+        has_errors = spreads[symbol].notna().any()
+        lines = ["Each row is one run." + " After ± comes its standard error." * bool(has_errors)]
+    table = means.map(decimal) + spreads.map(lambda sd: "" if np.isnan(sd) else f" ± {sd:.3f}")
+    table["scaling"] = groups["scaling"].agg(lambda flags: f"{flags.sum()} of {len(flags)}")
+    if len(table) > MOST_ROWS:
+        lines.append(
+            f"These are the first {MOST_ROWS} of {len(table):,} rows; export has them all."
+        )
+    return Section(lines, table.head(MOST_ROWS).reset_index().astype(str))
