@@ -29,7 +29,7 @@ from .moments import (
 )
 from .simd.elementary import exp
 from .simd.jit import compiled, inlined, subroutine
-from .simd.memory import scratch
+from .simd.memory import padded
 from .simd.vectors import LANES, WIDE, load, store, where
 
 
@@ -48,7 +48,7 @@ def make_groups(rows: int, halves: int, groups: int, n_q: int) -> Groups:
     """Room for the groups of this many series and pairs."""
     return Groups(
         edges=np.empty((rows, halves, groups + 1), np.int64),
-        sums=scratch("group_sums", 3 * groups + 1, n_q),
+        sums=np.empty((3 * groups + 1, padded(n_q, LANES))),
         tallies=np.empty((3 * groups + 1, len(Tally._fields))),
         counts=np.empty((groups, 4)),
     )
@@ -114,7 +114,7 @@ def _sum_groups(f: Floats, like: Floats, edges: Integers, groups: Groups, work: 
         row: Any = np.int64(MASKED)  # as a literal, it would compile a second version
         for field, value in enumerate(sum_boxes(work.by_box, row, n, work)):
             groups.tallies[group, field] = value
-        copy_row(work.grid[TOTAL], groups.sums[group, : work.grid.shape[1]])
+        copy_row(work.grid, TOTAL, groups.sums, group)
 
 
 @subroutine
@@ -144,11 +144,11 @@ def _leave_out(
         if 0 < group < count - 1:
             rest = 3 * count
             _add(groups, before, after, rest, work)
-        copy_row(groups.sums[rest], work.grid[TOTAL])
+        copy_row(groups.sums, rest, work.grid, TOTAL)
         found = take_roots(_tally_in(groups.tallies, rest), log_unit, work)
         for field, value in enumerate(found):
             groups.counts[group, field] = value
-        copy_row(work.grid[ROOT], F[(group + 1) * (len(F) // (count + 1)) + k])
+        copy_row(work.grid, ROOT, F, (group + 1) * (len(F) // (count + 1)) + k)
 
 
 @compiled
@@ -185,6 +185,6 @@ def fill(
         for row, F in ((x, joint.Fxx), (y, joint.Fyy)):
             if marginal.n_boxes[row, k] == joint.n_boxes[pair, k]:  # the same boxes and groups
                 for place in places:
-                    copy_row(marginal.F[row, place], F[pair, place])
+                    copy_row(marginal.F[row], place, F[pair], place)
             else:
                 _leave_out(variances[row], f, own_edges, log_units[row], groups, work, F[pair], k)

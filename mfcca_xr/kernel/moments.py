@@ -22,6 +22,7 @@ from .simd.vectors import (
     full_wide,
     largest,
     load,
+    load_half,
     load_wide,
     prefetch,
     store,
@@ -81,6 +82,7 @@ def workspace(q: tuple[float, ...], most_boxes: int) -> Work:
     """What `fill_marginal` and `fill_joint` need for ascending `q`."""
     grid, *ends = _describe(q)
     sums = scratch("sums", padded(len(q), LANES), LANES)
+    sums[:] = 1.0  # the rows for q = 0 and for padding are read, but never written
     by_box = scratch("logs", 3, padded(most_boxes, WIDE))
     return Work(grid.copy(), sums, by_box, *ends)
 
@@ -134,15 +136,27 @@ def _sum_powers(
     one times a ratio, which on an even grid is the same all along and costs a single exp.
     """
     for box in range(0, n, WIDE):
-        term = load_wide(by_box, _SIGN, box)
-        half_logs = (load_wide(by_box, _LOG, box) - pivot) * 0.5 * abs(term)
-        ratio, step = term, 0.0
-        for j in outward:
-            if grid[_STEP, j] != step:
-                step = grid[_STEP, j]
-                ratio = exp(half_logs * step)
-            term *= ratio
-            store(sums, j, 0, load(sums, j, 0) + fold(term))
+        if n - box > WIDE // 2:
+            signs, logs = load_wide(by_box, _SIGN, box), load_wide(by_box, _LOG, box)
+            _add_powers(signs, logs - pivot, grid, outward, sums, box == 0)
+        else:  # large scales have few boxes, and most of a wide vector would be padding
+            few, few_logs = load_half(by_box, _SIGN, box), load_half(by_box, _LOG, box)
+            _add_powers(few, few_logs - pivot, grid, outward, sums, box == 0)
+
+
+@inlined
+def _add_powers(
+    term: Vector, logs: Vector, grid: Floats, outward: range, sums: Floats, is_first: bool
+) -> None:
+    half_logs = logs * 0.5 * abs(term)
+    ratio, step = term, 0.0
+    for signed in outward:
+        j = np.uint64(signed)  # or each use would check whether it counts from the end
+        if grid[_STEP, j] != step:
+            step = grid[_STEP, j]
+            ratio = exp(half_logs * step)
+        term *= ratio
+        store(sums, j, 0, fold(term) if is_first else load(sums, j, 0) + fold(term))
 
 
 @inlined
@@ -157,13 +171,11 @@ def sum_boxes(f: Floats, row: int, n: int, work: Work) -> Tally:
     """Write the sums of Eq. (3) over the `n` boxes in `f[row]` to `grid[TOTAL]`."""
     grid, sums, by_box, negative_end, zero_end, n_q = work
     tally = _take_logs(f, row, n, by_box)
-    for j in range(len(sums)):
-        store(sums, j, 0, full(0.0))
     if tally.live > 0:
         _sum_powers(by_box, n, tally.bottom, grid, range(negative_end - 1, -1, -1), sums)
         _sum_powers(by_box, n, tally.top, grid, range(zero_end, n_q), sums)
     for j in range(0, n_q, LANES):
-        store(grid, TOTAL, j, _totals_of_rows(sums, j))
+        store(grid, TOTAL, j, _totals_of_rows(sums, j) if tally.live > 0 else full(0.0))
     return tally
 
 
@@ -200,10 +212,13 @@ def _fluctuation(
 
 
 @inlined
-def copy_row(source: Floats, target: Floats) -> None:
-    """Fill `target` from the start of `source`."""
-    for j in range(len(target)):
-        target[j] = source[j]
+def copy_row(source: Floats, row: int, target: Floats, target_row: int) -> None:
+    """Fill a row of `target` from the start of a row of `source`, and write nothing beyond it."""
+    size = target.shape[1]
+    for j in range(0, size - LANES + 1, LANES):
+        store(target, target_row, j, load(source, row, j))
+    for j in range(size - size % LANES, size):
+        target[target_row, j] = source[row, j]
 
 
 @inlined
@@ -214,7 +229,7 @@ def fill_marginal(
     for row in range(len(buffers.variances)):
         counts = _fluctuation(buffers.variances, row, n, log_units[row], work)
         marginal.n_boxes[row, k], marginal.n_flat[row, k], _, _ = counts
-        copy_row(work.grid[ROOT], marginal.F[row, k])
+        copy_row(work.grid, ROOT, marginal.F[row], k)
 
 
 @inlined
@@ -239,7 +254,7 @@ def fill_joint(
         joint.sign_balance[pair, k],
         joint.log_moment[pair, k],
     ) = _fluctuation(buffers.covariances, pair, n, (log_units[x] + log_units[y]) / 2, work)
-    copy_row(work.grid[ROOT], joint.Fxy[pair, k])
+    copy_row(work.grid, ROOT, joint.Fxy[pair], k)
 
     for row, own in ((x, joint.Fxx), (y, joint.Fyy)):
         if marginal.n_boxes[row, k] != joint.n_boxes[pair, k]:
@@ -252,7 +267,7 @@ def fill_joint(
                 store(work.by_box, MASKED, box, where(f == f, variance, f))
             masked: Any = np.int64(MASKED)  # as a literal, it would compile a second version
             _fluctuation(work.by_box, masked, n, log_units[row], work)
-            copy_row(work.grid[ROOT], own[pair, k])
+            copy_row(work.grid, ROOT, own[pair], k)
 
 
 @subroutine
@@ -265,4 +280,4 @@ def copy_marginals(pairs: Pairs, first: int, end: int, marginal: Marginal, joint
         for pair, row in enumerate(rows):
             for k in range(first, end):
                 if marginal.n_boxes[row, k] == joint.n_boxes[pair, k]:
-                    copy_row(marginal.F[row, k], own[pair, k])
+                    copy_row(marginal.F[row], k, own[pair], k)
