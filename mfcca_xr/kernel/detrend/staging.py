@@ -8,7 +8,17 @@ import numpy as np
 from ..arrays import Floats, Rows
 from ..simd.jit import subroutine
 from ..simd.memory import scratch
-from ..simd.vectors import LANES, full, largest, load, store, where
+from ..simd.vectors import (
+    LANES,
+    four_earlier,
+    full,
+    largest,
+    load,
+    one_earlier,
+    store,
+    two_earlier,
+    where,
+)
 from .trends import precision_of
 
 
@@ -56,14 +66,15 @@ def prepare(staged: Staged, length: int) -> None:
         is_narrow = high - low <= min(abs(high), abs(low))
         offsets[row] = offset = low * factor if is_narrow else 0.0
 
-        for t in range(0, length, LANES):
-            store(values, row, t, load(values, row, t) * factor)
-        for t in range(0, length, LANES):
-            x0, x1 = load(values, row, t + 1) - offset, load(values, row, t + 2) - offset
-            x2, x3 = load(values, row, t + 3) - offset, load(values, row, t + 4) - offset
-            x4, x5 = load(values, row, t + 5) - offset, load(values, row, t + 6) - offset
-            x6, x7 = load(values, row, t + 7) - offset, load(values, row, t + 8) - offset
-            store(windows, row, t + LANES, ((x0 + x1) + (x2 + x3)) + ((x4 + x5) + (x6 + x7)))
+        ones = twos = fours = full(0.0)  # the last vectors of the sums of so many neighbours
+        for t in range(0, length + LANES, LANES):
+            x = load(values, row, t) * factor
+            store(values, row, t, x)
+            x = x - offset
+            by_two = one_earlier(ones, x) + x
+            by_four = two_earlier(twos, by_two) + by_two
+            store(windows, row, t, four_earlier(fours, by_four) + by_four)
+            ones, twos, fours = x, by_two, by_four
 
         rough_sums[row, 0] = so_far = 0.0
         for k in range(1, rough_sums.shape[1]):

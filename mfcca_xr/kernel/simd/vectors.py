@@ -125,6 +125,18 @@ def running_sum(builder: Any, a: Any) -> Any:
     return a
 
 
+def _earlier(distance: int) -> Callable[[Vector, Vector], Vector]:
+    """A function of two vectors in a row: the lanes this far before those of the second."""
+
+    def emit(builder: Any, before: Any, a: Any) -> Any:
+        return shuffle(builder, before, a, [*range(LANES - distance, 2 * LANES - distance)])
+
+    return operation(emit)
+
+
+one_earlier, two_earlier, four_earlier = map(_earlier, (1, 2, 4))
+
+
 @operation
 def last_lane(builder: Any, a: Any) -> Any:
     """The last lane, in every lane."""
