@@ -19,6 +19,8 @@ def first_walk(array: xr.DataArray) -> str | None:
     values = array.values
     # A walk looks the same however sparsely it is sampled, while positive noise loses its memory.
     thinned = values[..., :: 1 + values.shape[-1] // _MOST_SAMPLES]
+    if (thinned[..., ::16] <= 0).any(axis=-1).all():  # returns, as nearly always
+        return None
     indexes = list(islice(np.ndindex(values.shape[:-1]), _MOST_SERIES))
     signed = {index for index in indexes if (thinned[index] <= 0).any()}
     for index in (index for index in indexes if index not in signed):

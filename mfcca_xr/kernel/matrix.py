@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from . import engine, formulas, matrix_tiles
 from .arrays import Floats
-from .detrend.across import Residuals, residuals
+from .detrend.across import Residuals, residuals, shortening
 from .matrix_tiles import Windows
 from .options import Options
 
@@ -85,8 +85,9 @@ def _fill_group(
     out: Matrices,
 ) -> None:
     own, distance = engine.box_starts(spans.length, s, options.boxes), group.step * spans.step
+    kept = len(shortening(s, options.order))
     is_shared = options.boxes == "forward" and distance % s == 0 and distance < len(own) * s
-    windows = Windows(len(group), len(own), distance // s if is_shared else len(own), s)
+    windows = Windows(len(group), len(own), distance // s if is_shared else len(own), kept)
     if is_shared:
         starts = s * np.arange((len(group) - 1) * windows.stride + windows.size)
     else:
@@ -111,25 +112,24 @@ def _fill_group(
     ]
     if is_product:
         for some, matrix in zip(boxes, out.rho[0, place], strict=True):
-            _by_product(of_x, of_y, some, s, matrix)
+            _by_product(of_x, of_y, some, kept, matrix)
         return
     q = np.array(options.q, np.float64)
-    side_x = matrix_tiles.make_side(of_x.values, of_x.squares, q)
-    side_y = side_x if y is None else matrix_tiles.make_side(of_y.values, of_y.squares, q)
+    side_x = matrix_tiles.make_side(of_x.values, of_x.squares, q, windows)
+    side_y = side_x if y is None else matrix_tiles.make_side(of_y.values, of_y.squares, q, windows)
     targets = out.rho[:, place], out.z[:, place]
     rho, z = map(np.ascontiguousarray, targets)  # the one form that is compiled for
     flags, room = (
         (y is None, options.method == "signed"),
-        matrix_tiles.make_room(len(starts), windows),
+        matrix_tiles.make_room(len(starts), windows, bool(len(z))),
     )
     matrix_tiles.fill(side_x, side_y, q, windows, flags, room, rho, z)
     for target, values in zip(targets, (rho, z), strict=True):
         if not target.flags.c_contiguous:
             target[:] = values
     for some, counts in zip(boxes, out.n_boxes[place], strict=False):
-        counts[:] = (side_x.present[some].T @ side_y.present[some])[
-            : len(counts), : counts.shape[1]
-        ]
+        has_x, has_y = (1.0 * ~np.isnan(side.squares[some]) for side in (of_x, of_y))
+        counts[:] = has_x[:, : len(counts)].T @ has_y[:, : counts.shape[1]]
 
 
 @np.errstate(divide="ignore", invalid="ignore")

@@ -4,9 +4,11 @@ A tile is 4 series of x against a band of 16 of y. Its covariances in all boxes 
 their powers are summed for each q and each window, so nothing but the result goes to memory.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from .arrays import Floats
 from .boxes import ORTHOGONAL
@@ -21,8 +23,9 @@ from .simd.vectors import (
     copysign,
     fma,
     full,
-    full_wide,
+    full_half,
     load,
+    load_half,
     load_wide,
     sqrt,
     store,
@@ -31,20 +34,27 @@ from .simd.vectors import (
 
 _ROWS = 4
 _TILE = _ROWS * BAND
-_PAIR, _OF_X, _OF_Y, _SQUARES, _LIVE = range(5)  # what is summed over each window
+_PAIR, _OF_X, _OF_Y, _LIVE, _SQUARES = range(5)  # what is summed over each window
 
 
 class Side(NamedTuple):
-    """The series on one side of the matrix. All but the first are on (box, series)."""
+    """The series on one side of the matrix. All are by band, so that a tile's share is compact."""
 
-    residuals: Floats  # in bands
+    residuals: Floats  # (band, time * BAND)
+    # The next three are (band * box, BAND).
     floors: Floats  # a product of two of these is the least covariance that is not round-off
     present: Floats  # 1, or 0 for a box with a missing value
     powers: Floats  # for each q in turn: the variances to the power q/2, or 0 if missing
+    totals: Floats  # (q * window, series): the sums of those over each window
+    is_plain: NDArray[np.bool_]  # for each band, whether none of its boxes is flat or missing
+
+
+# The two sides, the tile's first series on each, and the position and the value of q.
+Tile: TypeAlias = tuple[Side, Side, int, int, int, float]
 
 
 class Windows(NamedTuple):
-    """`number` windows of `size` boxes of `s` samples, that start every `stride` boxes."""
+    """`number` windows of `size` boxes of `s` numbers, that start every `stride` boxes."""
 
     number: int
     size: int
@@ -53,55 +63,70 @@ class Windows(NamedTuple):
 
 
 class Room(NamedTuple):
-    """Scratch space, with a column for each pair of a tile."""
+    """Scratch space for a tile."""
 
     covariances: Floats  # by box
-    terms: Floats  # by box
-    tails: Floats  # by box of one window
+    tails: Floats  # by box of one window, for one series of x
     sums: Floats  # by what is summed, and then by window
 
 
-def make_side(residuals: Floats, squares: Floats, q: Floats) -> Side:
-    """From banded residuals and their sums of squares."""
-    known = np.nan_to_num(squares)
-    powers = np.concatenate([known ** (k / 2) for k in q])
-    return Side(residuals, np.sqrt(known * ORTHOGONAL), 1.0 * ~np.isnan(squares), powers)
-
-
-def make_room(boxes: int, windows: Windows) -> Room:
+def make_room(boxes: int, windows: Windows, is_tested: bool) -> Room:
     """What `fill` needs."""
-    rows = boxes, boxes, windows.size, (_LIVE + 1) * windows.number
-    return Room._make(
-        scratch(f"tile_{k}", n, _TILE) for k, n in zip(Room._fields, rows, strict=True)
+    return Room(
+        scratch("tile_covariances", boxes, _TILE),
+        scratch("tile_tails", windows.size, BAND),
+        scratch("tile_sums", (_SQUARES + is_tested) * windows.number, _TILE),
     )
 
 
+def make_side(residuals: Floats, squares: Floats, q: Floats, windows: Windows) -> Side:
+    """From banded residuals and their sums of squares."""
+    banded = squares.reshape(len(squares), -1, BAND).swapaxes(0, 1).reshape(-1, BAND)
+    known = np.ascontiguousarray(np.nan_to_num(banded))
+    powers = np.concatenate([known ** (k / 2) for k in q])
+    present = np.ascontiguousarray(~np.isnan(banded), np.float64)
+    each = (sliding_window_view(squares ** (k / 2), windows.size, axis=0) for k in q)
+    totals = np.concatenate([by_window[:: windows.stride].sum(axis=-1) for by_window in each])
+    is_plain = (banded.reshape(len(residuals), -1) > 0).all(axis=1)
+    floors = np.sqrt(known * ORTHOGONAL)
+    return Side(residuals, floors, present, powers, np.ascontiguousarray(totals), is_plain)
+
+
 @inlined
-def _keep(f: Vector, x: Side, y: Side, box: int, i: int, j: int) -> Vector:
-    return where(abs(f) > load(y.floors, box, j) * x.floors[box, i], f, 0.0)
+def _of_x(values: Floats, row: int, lane: int) -> float:
+    # Unsigned, or each index would be checked for counting from the end.
+    return values[np.uint64(row), np.uint64(lane)]  # type: ignore[no-any-return]
+
+
+@inlined
+def _keep(f: Vector, floor: Vector, at: int, box: int, out: Floats) -> None:
+    store(out, box, at, where(abs(f) > floor, f, 0.0))
 
 
 @inlined
 def _multiply(x: Side, y: Side, i: int, j: int, s: int, out: Floats) -> None:
-    """Eq. (2) for a tile, times s."""
-    xs, ys, lane = x.residuals[i // BAND], y.residuals, i % BAND
-    for box in range(len(x.present)):
+    """Eq. (2) for a tile, times the scale."""
+    xs, ys, band, lane, boxes = x.residuals, y.residuals, i // BAND, i % BAND, len(out)
+    for box in range(boxes):
         a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = full(0.0)
         for t in range(box * s * BAND, (box + 1) * s * BAND, BAND):
             a, b = load(ys, j // BAND, t), load(ys, j // BAND, t + LANES)
-            at = np.uint64(t + lane)  # unsigned, or each index would be checked for counting back
-            x0, x1 = xs[at], xs[at + np.uint64(1)]
-            x2, x3 = xs[at + np.uint64(2)], xs[at + np.uint64(3)]
+            x0, x1 = _of_x(xs, band, t + lane), _of_x(xs, band, t + lane + 1)
+            x2, x3 = _of_x(xs, band, t + lane + 2), _of_x(xs, band, t + lane + 3)
             a0, a1, a2, a3 = fma(a, x0, a0), fma(a, x1, a1), fma(a, x2, a2), fma(a, x3, a3)
             b0, b1, b2, b3 = fma(b, x0, b0), fma(b, x1, b1), fma(b, x2, b2), fma(b, x3, b3)
-        store(out, box, 0, _keep(a0, x, y, box, i, j))
-        store(out, box, LANES, _keep(b0, x, y, box, i, j + LANES))
-        store(out, box, BAND, _keep(a1, x, y, box, i + 1, j))
-        store(out, box, BAND + LANES, _keep(b1, x, y, box, i + 1, j + LANES))
-        store(out, box, 2 * BAND, _keep(a2, x, y, box, i + 2, j))
-        store(out, box, 2 * BAND + LANES, _keep(b2, x, y, box, i + 2, j + LANES))
-        store(out, box, 3 * BAND, _keep(a3, x, y, box, i + 3, j))
-        store(out, box, 3 * BAND + LANES, _keep(b3, x, y, box, i + 3, j + LANES))
+        own, other = band * boxes + box, j // BAND * boxes + box
+        a, b = load(y.floors, other, 0), load(y.floors, other, LANES)
+        x0, x1 = _of_x(x.floors, own, lane), _of_x(x.floors, own, lane + 1)
+        x2, x3 = _of_x(x.floors, own, lane + 2), _of_x(x.floors, own, lane + 3)
+        _keep(a0, a * x0, 0 * BAND, box, out)
+        _keep(b0, b * x0, 0 * BAND + LANES, box, out)
+        _keep(a1, a * x1, 1 * BAND, box, out)
+        _keep(b1, b * x1, 1 * BAND + LANES, box, out)
+        _keep(a2, a * x2, 2 * BAND, box, out)
+        _keep(b2, b * x2, 2 * BAND + LANES, box, out)
+        _keep(a3, a * x3, 3 * BAND, box, out)
+        _keep(b3, b * x3, 3 * BAND + LANES, box, out)
 
 
 @inlined
@@ -118,39 +143,48 @@ def _signed_power(f: Vector, q: float) -> Vector:
     return where(abs(f) > TINY, copysign(exp(log(abs(f)) * (q / 2)), f), 0.0)
 
 
-@subroutine
-def _sum_windows(terms: Floats, windows: Windows, room: Room, first_row: int) -> None:
-    """Sum the terms of each window, by additions alone and at a cost that ignores their overlap.
+@inlined
+def _term(what: int, tile: Tile, f: Floats, box: int, row: int) -> Vector:
+    """What one box adds to a sum, for one series of x against the band."""
+    x, y, i, j, k, q = tile
+    own, other, lane = i // BAND * len(f) + box, j // BAND * len(f) + box, i % BAND + row
+    if what == _OF_X:
+        return load_half(y.present, other, 0) * _of_x(x.powers, k * len(x.present) + own, lane)
+    if what == _OF_Y:
+        return load_half(y.powers, k * len(y.present) + other, 0) * _of_x(x.present, own, lane)
+    values = load_half(f, box, row * BAND)
+    if what == _LIVE:
+        return abs(values)
+    values = _signed_power(values, q)
+    return values if what == _PAIR else values * values
+
+
+@inlined
+def _sum_windows(what: int, tile: Tile, windows: Windows, room: Room) -> None:
+    """Sum over each window, by additions alone and at a cost that ignores how windows overlap.
 
     The boxes are cut into stretches of one window's size. A window is the tail of one stretch and
     the head of the next.
     """
-    count, size, stride, _ = windows
-    for column in range(0, _TILE, WIDE):
+    (count, size, stride, _), (f, tails, sums) = windows, room
+    for row in range(_ROWS):
         window = 0
         while window < count:
-            start = window * stride
-            tail = head = full_wide(0.0)
+            start, is_shared = window * stride, stride < size and window + 1 < count
+            tail = head = full_half(0.0)
             for box in range(size - 1, -1, -1):
-                tail += load_wide(terms, start + box, column)
-                store(room.tails, box, column, tail)
-            end = start + size
+                tail += _term(what, tile, f, start + box, row)
+                if is_shared:
+                    store(tails, box, 0, tail)
+            store(sums, what * count + window, row * BAND, tail)
+            window, end = window + 1, start + size
             while window < count and window * stride < start + size:
                 while end < window * stride + size:
-                    head += load_wide(terms, end, column)
+                    head += _term(what, tile, f, end, row)
                     end += 1
-                tail = load_wide(room.tails, window * stride - start, column)
-                store(room.sums, first_row + window, column, tail + head)
+                tail = load_half(tails, window * stride - start, 0)
+                store(sums, what * count + window, row * BAND, tail + head)
                 window += 1
-
-
-@inlined
-def _outer(of_x: Floats, of_y: Floats, i: int, j: int, out: Floats) -> None:
-    for box in range(len(of_x)):
-        a, b = load(of_y, box, j), load(of_y, box, j + LANES)
-        for row in range(_ROWS):
-            store(out, box, row * BAND, a * of_x[box, i + row])
-            store(out, box, row * BAND + LANES, b * of_x[box, i + row])
 
 
 @subroutine
@@ -168,61 +202,29 @@ def _write(sums: Floats, i: int, j: int, is_symmetric: bool, out: Floats) -> Non
 
 
 @inlined
-def _fill_tile(
-    x: Side,
-    y: Side,
-    i: int,
-    j: int,
-    q: Floats,
-    windows: Windows,
-    flags: tuple[bool, bool],
-    room: Room,
-    rho: Floats,
-    z: Floats,
-) -> None:
-    (is_symmetric, is_signed), (f, terms, _, sums) = flags, room
-    boxes, n = len(x.present), windows.number
-    _multiply(x, y, i, j, windows.s, f)
-    for box in range(boxes):
+def _copy_totals(tile: Tile, n: int, sums: Floats) -> None:
+    x, y, i, j, k, _ = tile
+    for window in range(n):
+        for row in range(_ROWS):
+            own = full_half(x.totals[k * n + window, i + row])
+            store(sums, _OF_X * n + window, row * BAND, own)
+            store(sums, _OF_Y * n + window, row * BAND, load_half(y.totals, k * n + window, j))
+            store(sums, _LIVE * n + window, row * BAND, own)
+
+
+@inlined
+def _take_ratios(sums: Floats, n: int) -> None:
+    """Turn the pairs' sums into rho, and their sums of squares into z."""
+    for window in range(n):
         for column in range(0, _TILE, WIDE):
-            values = load_wide(f, box, column)
-            store(terms, box, column, abs(values))
-            store(f, box, column, values if is_signed else abs(values))
-    _sum_windows(terms, windows, room, _LIVE * n)
-
-    for k in range(len(q)):
-        for box in range(boxes):
-            for column in range(0, _TILE, WIDE):
-                store(terms, box, column, _signed_power(load_wide(f, box, column), q[k]))
-        _sum_windows(terms, windows, room, _PAIR * n)
-        if len(z):
-            for box in range(boxes):
-                for column in range(0, _TILE, WIDE):
-                    values = load_wide(terms, box, column)
-                    store(terms, box, column, values * values)
-            _sum_windows(terms, windows, room, _SQUARES * n)
-        own = slice(k * boxes, (k + 1) * boxes)
-        _outer(x.powers[own], y.present, i, j, terms)
-        _sum_windows(terms, windows, room, _OF_X * n)
-        _outer(x.present, y.powers[own], i, j, terms)
-        _sum_windows(terms, windows, room, _OF_Y * n)
-
-        for window in range(n):
-            for column in range(0, _TILE, WIDE):
-                is_live = load_wide(sums, _LIVE * n + window, column) > 0.0
-                pair = where(is_live, load_wide(sums, window, column), np.nan)
-                of_x, of_y = (
-                    load_wide(sums, _OF_X * n + window, column),
-                    load_wide(sums, _OF_Y * n + window, column),
-                )
-                ratio = pair / sqrt(of_x * of_y)
-                store(sums, window, column, where(abs(ratio) > 1.0, copysign(1.0, ratio), ratio))
-                if len(z):
-                    row = _SQUARES * n + window
-                    store(sums, row, column, pair / sqrt(load_wide(sums, row, column)))
-        _write(sums, i, j, is_symmetric, rho[k])
-        if len(z):
-            _write(sums[_SQUARES * n :], i, j, is_symmetric, z[k])
+            is_live = load_wide(sums, _LIVE * n + window, column) > 0.0
+            pair = where(is_live, load_wide(sums, window, column), np.nan)
+            of_x = load_wide(sums, _OF_X * n + window, column)
+            ratio = pair / sqrt(of_x * load_wide(sums, _OF_Y * n + window, column))
+            store(sums, window, column, where(abs(ratio) > 1.0, copysign(1.0, ratio), ratio))
+            if len(sums) > _SQUARES * n:
+                row = _SQUARES * n + window
+                store(sums, row, column, pair / sqrt(load_wide(sums, row, column)))
 
 
 @compiled
@@ -240,6 +242,27 @@ def fill(
 
     The flags say whether x and y are the same series, and whether the covariances keep their sign.
     """
+    (is_symmetric, is_signed), (f, _, sums), n = flags, room, windows.number
     for j in range(0, rho.shape[3], BAND):
-        for i in range(0, min(j + BAND, rho.shape[2]) if flags[0] else rho.shape[2], _ROWS):
-            _fill_tile(x, y, i, j, q, windows, flags, room, rho, z)
+        for i in range(0, min(j + BAND, rho.shape[2]) if is_symmetric else rho.shape[2], _ROWS):
+            _multiply(x, y, i, j, windows.s, f)
+            for box in range(0 if is_signed else len(f)):
+                for column in range(0, _TILE, WIDE):
+                    store(f, box, column, abs(load_wide(f, box, column)))
+            is_plain = x.is_plain[i // BAND] and y.is_plain[j // BAND]
+            if not is_plain:
+                _sum_windows(_LIVE, (x, y, i, j, 0, 0.0), windows, room)
+            for k in range(len(q)):
+                tile = x, y, i, j, k, q[k]
+                _sum_windows(_PAIR, tile, windows, room)
+                if is_plain:
+                    _copy_totals(tile, n, sums)
+                else:  # each series' own sum is over the boxes that the other one has
+                    _sum_windows(_OF_X, tile, windows, room)
+                    _sum_windows(_OF_Y, tile, windows, room)
+                if len(z):
+                    _sum_windows(_SQUARES, tile, windows, room)
+                _take_ratios(sums, n)
+                _write(sums, i, j, is_symmetric, rho[k])
+                if len(z):
+                    _write(sums[_SQUARES * n :], i, j, is_symmetric, z[k])

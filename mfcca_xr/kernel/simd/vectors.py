@@ -205,7 +205,7 @@ def _sources(width: int) -> tuple[Callable[[Floats, int, int], Vector], Callable
 
 load, full = _sources(LANES)
 load_wide, full_wide = _sources(WIDE)
-load_half, _ = _sources(WIDE // 2)
+load_half, full_half = _sources(WIDE // 2)
 
 
 @primitive(lambda matrix, row, column, vector: types.none if is_matrix(matrix) else None)
