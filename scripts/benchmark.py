@@ -149,7 +149,10 @@ def sliding(n, repeats):
     peer = partial(MFDFA, x, s, order=2, q=2, extensions={"window": 1})
     ours, seconds, quartiles = race(partial(analyse, q=2), peer, repeats)
     row("mfcca, q = 2: Fxy, Fxx and Fyy", ours, ours)
-    note = agreement("MFDFA", analyse(q=2).Fxx.values.ravel(), peer()[1].ravel())
+    # The peer leaves out every s-th box, so we do too for the comparison.
+    boxes = (mx.box_covariance(x, x, s=k, boxes="sliding").fxx.values[0] for k in s)
+    F = [np.delete(f, np.s_[k - 1 :: k]).mean() ** 0.5 for f, k in zip(boxes, s, strict=True)]
+    note = agreement("MFDFA", np.array(F), peer()[1].ravel())
     row("MFDFA package, window=1: one series", seconds, ours, f"{note}; {by_round(quartiles)}")
     row(f"mfcca, {len(Q)} q", best(analyse, 4 * repeats)[0], ours)
     small = np.unique(np.geomspace(10, n // 50, 20).round())

@@ -45,7 +45,8 @@ def as_series(data: Any, argument: str, dim: str, *, batch_dim: str = "series") 
         raise InputError(f"{argument} has nothing along {empty[0]!r}; pass at least one series.")
     if array.dims[-1] != dim:
         array = array.transpose(..., dim)
-    array = array.rename(_name(array, argument))
+    if (name := _name(array, argument)) != array.name:
+        array = array.rename(name)
     return rechunked(array, {dim: -1}) if is_lazy(array) else array
 
 

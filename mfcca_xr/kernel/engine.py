@@ -131,18 +131,19 @@ def _run_in_steps(job: _Job, scales: list[Scale], options: Options) -> None:
     groups = jackknife.make_groups(count + len(pairs.left), halves, options.groups, len(options.q))
     _run(job, 0, 0, _PREPARE)
     for k, scale in enumerate(scales):
+        pending = _BOXES | _MOMENTS
         if options.boxes == "sliding" and sliding.pays(scale.s, order, pairs):
-            sliding.fill(
-                staged, pairs, scale, is_signed, sliding.make_room(scale.s, order), buffers
-            )
-        else:
+            room, pending = sliding.make_room(scale.s, order), _MOMENTS
+            sliding.fill(staged, pairs, scale, is_signed, room, buffers)
+        elif options.trend:
             _run(job, k, k + 1, _BOXES)
+        if not options.trend:
+            _run(job, k, k + 1, pending)
         if options.groups:  # before a trend is chosen, so that "up" and "down" share their groups
-            jackknife.find_edges(buffers.variances, scale.n, groups.edges[:count])
-            jackknife.find_edges(buffers.covariances, scale.n, groups.edges[count:])
+            jackknife.find_edges(buffers.variances, buffers.covariances, scale.n, groups.edges)
         if options.trend:
             direction.keep(TRENDS[options.trend], staged.values, pairs, scale, buffers)
-        _run(job, k, k + 1, _MOMENTS)
+            _run(job, k, k + 1, _MOMENTS)
         if options.groups:
             jackknife.fill(pairs, k, buffers, staged.log_units, work, groups, marginal, joint)
 

@@ -30,7 +30,7 @@ from .moments import (
 from .simd.elementary import exp
 from .simd.jit import compiled, inlined, subroutine
 from .simd.memory import padded
-from .simd.vectors import LANES, WIDE, load, store, where
+from .simd.vectors import LANES, WIDE, fma, load, store, where
 
 
 class Groups(NamedTuple):
@@ -55,13 +55,14 @@ def make_groups(rows: int, halves: int, groups: int, n_q: int) -> Groups:
 
 
 @compiled
-def find_edges(f: Floats, n: int, edges: Integers) -> None:
+def find_edges(variances: Floats, covariances: Floats, n: int, edges: Integers) -> None:
     """Put the k-th of M boxes that are not missing into group floor((k + 0.5) G / M)."""
     rows, halves, groups = edges.shape[0], edges.shape[1], edges.shape[2] - 1
     size = n // halves
     for row in range(rows):
+        f = variances[row] if row < len(variances) else covariances[row - len(variances)]
         for half in range(halves):
-            boxes, usable = f[row, half * size : (half + 1) * size], 0
+            boxes, usable = f[half * size : (half + 1) * size], 0
             for box in range(size):
                 usable += boxes[box] == boxes[box]
             box = passed = 0
@@ -92,9 +93,10 @@ def _add(groups: Groups, first: int, second: int, target: int, work: Work) -> No
     tallies[target, 4], tallies[target, 5] = top, bottom
     for j in range(0, work.positive_end, LANES):
         q = load(work.grid, Q, j)
-        of_a = exp(where(q > 0.0, a.top - top, a.bottom - bottom) * q * 0.5)
-        of_b = exp(where(q > 0.0, b.top - top, b.bottom - bottom) * q * 0.5)
-        store(sums, target, j, load(sums, first, j) * of_a + load(sums, second, j) * of_b)
+        lead = where(q > 0.0, a.top - b.top, a.bottom - b.bottom) * q * 0.5
+        of_a, of_b, ratio = load(sums, first, j), load(sums, second, j), exp(0.0 - abs(lead))
+        # Between two groups without a live box the lead is NaN, and both sums are zero.
+        store(sums, target, j, where(lead > 0.0, fma(of_b, ratio, of_a), fma(of_a, ratio, of_b)))
 
 
 @inlined

@@ -87,7 +87,7 @@ def make_side(residuals: Floats, squares: Floats, q: Floats, windows: Windows) -
     present = np.ascontiguousarray(~np.isnan(banded), np.float64)
     each = (sliding_window_view(squares ** (k / 2), windows.size, axis=0) for k in q)
     totals = np.concatenate([by_window[:: windows.stride].sum(axis=-1) for by_window in each])
-    is_plain = (banded.reshape(len(residuals), -1) > 0).all(axis=1)
+    is_plain = np.asarray((banded.reshape(len(residuals), -1) > 0).all(axis=1))
     floors = np.sqrt(known * ORTHOGONAL)
     return Side(residuals, floors, present, powers, np.ascontiguousarray(totals), is_plain)
 

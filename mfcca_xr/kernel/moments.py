@@ -151,7 +151,7 @@ def _add_powers(
     half_logs = logs * 0.5 * abs(term)
     ratio, step = term, 0.0
     for signed in outward:
-        j = np.uint64(signed)  # or each use would check whether it counts from the end
+        j: Any = np.uint64(signed)  # or each use would check whether it counts from the end
         if grid[_STEP, j] != step:
             step = grid[_STEP, j]
             ratio = exp(half_logs * step)
