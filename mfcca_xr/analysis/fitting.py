@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from ..core.graphs import rechunked
 from ..core.labels import labels_of
-from ..core.results import are_in_memory, build, mapped, require
+from ..core.mapping import Output, mapped
+from ..core.results import are_in_memory, build, dims_among, refuse_taken_names, require
 from ..core.schema import RESULTS
 from ..errors import InputError
 from ..kernel.arrays import Floats
@@ -81,10 +82,15 @@ def fitted_by(fitter: Fitter, result: xr.Dataset, caller: str) -> xr.Dataset:
     ]
     grid = {"q": variables["q"].values, "s": variables["s"].values}
     block = partial(_block, fitter=fitter, kind=kind, has_groups=bool(groups), **grid)
-    found = mapped(block, inputs, kind, [*groups, "q", "s"])
-    if groups:
-        dims = variables[functions[0]].dims
-        found = [values.transpose(*dims, ..., missing_dims="ignore") for values in found]
+    dims = variables[functions[0]].dims
+    others = (dim for values, _ in inputs for dim in values.dims if dim not in core)
+    loop = tuple(dict.fromkeys(others))
+    leading, outputs = [dim for dim in (*dims, *loop) if dim in (*groups, *loop)], []
+    for entry in RESULTS[kind].values():
+        own = tuple(dims_among([*groups, "q", "s"], entry))
+        outputs.append(Output(own, tuple(dict.fromkeys([*leading, *own])), entry.dtype))
+    refuse_taken_names(RESULTS[kind], variables[functions[0]])
+    found = mapped(block, inputs, loop, outputs, source.sizes)
     has_scales = any("s" in entry.dims for entry in RESULTS[kind].values())
     # Dimensions that only the result's other variables have stay behind.
     strangers = [dim for dim in source.dims if dim not in variables[functions[0]].dims]
@@ -126,7 +132,7 @@ def _block(
     s: Floats,
     kind: str,
     has_groups: bool,
-) -> Any:
+) -> tuple[NDArray[Any], ...]:
     groups = n_boxes.shape[-2:-1] if has_groups else ()
     copies = _copies(layout.reshape(layout.shape + (1,) * (1 + has_groups)), s)
     shape = np.broadcast_shapes(Fxy.shape[:-1], n_boxes.shape, copies.shape)
@@ -142,7 +148,6 @@ def _block(
         *map(by_pair, (n_boxes / copies, (n_boxes - n_flat) / copies, balance)),
     )
     found = fitter(functions, bent_scales(np.broadcast_to(order, batch).ravel()), q, s)
-    shaped = tuple(
+    return tuple(
         found[name].reshape(batch + groups + found[name].shape[2:]) for name in RESULTS[kind]
     )
-    return shaped if len(shaped) > 1 else shaped[0]  # as apply_ufunc wants it

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Hashable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..core import results
 from ..core.arguments import checked_options
-from ..core.dask_internals import outer_product
 from ..core.labels import labels_of, pair_labels, text
-from ..core.schema import RESULT_DIMS
+from ..core.mapping import Output, mapped
+from ..core.schema import RESULT_DIMS, RESULTS
 from ..core.seeds import warn_of_shared_draws
 from ..core.series import SeriesLike, as_pair, as_series, is_lazy, refuse_infinity, without_time
 from ..kernel import engine
@@ -114,21 +114,25 @@ def mfcca(
             (a if a.dims == dims else a.variable.set_dims(dims)).values for a in (x, y)
         )
         outputs = _joint_block(lags, x_data, y_data, options=options)
-    else:
-        x, y = xr.unify_chunks(x, y)
-        with outer_product():
-            outputs = xr.apply_ufunc(
-                _checked_joint_block,
-                xr.Variable("lag", lags).chunk(pairing.LAGS_PER_CHUNK),
-                x.variable,
-                y.variable,
-                kwargs={"options": options, "names": names},
-                input_core_dims=[[], [dim], [dim]],
-                **_outputs("mfcca", options),
-            )
-        outputs = tuple(v.transpose("lag", *sizes, ...).data for v in outputs)
-    with_pair = (output[np.newaxis] for output in outputs)
-    return pairing.filled(blank, with_pair, ["pair", "lag", *sizes], inherited, options)
+        with_pair = (output[np.newaxis] for output in outputs)
+        return pairing.filled(blank, with_pair, ["pair", "lag", *sizes], inherited, options)
+
+    x, y = xr.unify_chunks(x, y)
+    found = mapped(
+        partial(_checked_joint_block, options=options, names=names),
+        [
+            (xr.Variable("lag", lags).chunk(pairing.LAGS_PER_CHUNK), []),
+            (x.variable, [dim]),
+            (y.variable, [dim]),
+        ],
+        ("lag", *sizes),
+        [
+            Output(tuple(pairing.core_dims(name, options)), blank.variables[name].dims, entry.dtype)
+            for name, entry in RESULTS["mfcca"].items()
+        ],
+        options.core_sizes,
+    )
+    return pairing.filled(blank, (values.data for values in found), None, inherited, options)
 
 
 @lru_cache(maxsize=8)  # in a loop over pairs, labelling would otherwise take a sixth of the time
@@ -214,9 +218,7 @@ def _checked_joint_block(
 ) -> tuple[NDArray[Any], ...]:
     for block, name in zip((x, y), names, strict=True):
         refuse_infinity(_rows(block), itertools.repeat(name))
-    # The lags come first, and so have the first axis to themselves.
-    x, y = (a.reshape((1,) * (lags.ndim - a.ndim) + a.shape[-lags.ndim :]) for a in (x, y))
-    return _joint_block(lags.ravel(), x, y, options=options)
+    return _joint_block(lags.ravel(), x[0], y[0], options=options)  # the first axis is the lags'
 
 
 def _joint_block(

@@ -109,17 +109,21 @@ def blank_result(
 def filled(
     blank: xr.Dataset,
     outputs: Iterable[Any],
-    leading: Sequence[Hashable],
+    leading: Sequence[Hashable] | None,
     inherited: xr.Dataset,
     options: Options,
 ) -> xr.Dataset:
-    """A copy of `blank` with the kernel's outputs, whose first axes are `leading`, in its order."""
+    """A copy of `blank` with the kernel's outputs, in its order.
+
+    Their first axes are `leading`, unless that is None because they are in order already.
+    """
     variables, core = {}, [*options.core_sizes]
     for name, output in zip(blank.data_vars, outputs, strict=True):
         like = blank.variables[name]
-        axes = [*leading, *core[: output.ndim - len(leading)]]
-        data = output.transpose([axes.index(dim) for dim in like.dims])
-        variables[name] = xr.Variable(like.dims, data, like.attrs)
+        if leading is not None:
+            axes = [*leading, *core[: output.ndim - len(leading)]]
+            output = output.transpose([axes.index(dim) for dim in like.dims])
+        variables[name] = xr.Variable(like.dims, output, like.attrs)
     result = assembled(variables, blank)
     result.attrs = blank.attrs
     if not inherited.variables:

@@ -1,6 +1,6 @@
 """Build results from the schema, and recognise their variables again."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -70,36 +70,6 @@ def outputs(kind: str, core_dims: Collection[str] = ()) -> dict[str, Any]:
 def are_in_memory(variables: Iterable[xr.Variable]) -> bool:
     """Whether all are plain NumPy arrays."""
     return all(isinstance(values.data, np.ndarray) for values in variables)
-
-
-def mapped(
-    function: Callable[..., Any],
-    inputs: Sequence[tuple[xr.Variable, Sequence[str]]],
-    kind: str,
-    core_dims: Collection[str],
-) -> list[xr.Variable]:
-    """The variables of a result, from a function of arrays whose core dimensions come last.
-
-    This is `apply_ufunc`. But that takes longer than the kernel does for a short series, so
-    inputs that are in memory and need no broadcasting go straight to the function.
-    """
-    declared = outputs(kind, core_dims)
-    others = [[dim for dim in values.dims if dim not in core] for values, core in inputs]
-    is_plain = are_in_memory(values for values, _ in inputs)
-    if not is_plain or any(dims and dims != others[0] for dims in others):
-        variables, cores = zip(*inputs, strict=True)
-        found = xr.apply_ufunc(function, *variables, input_core_dims=cores, **declared)
-        return list(found) if isinstance(found, tuple) else [found]
-    found = function(
-        *(
-            values.data.transpose([values.dims.index(dim) for dim in (*dims, *core)])
-            for (values, core), dims in zip(inputs, others, strict=True)
-        )
-    )
-    arrays = zip(
-        found if isinstance(found, tuple) else [found], declared["output_core_dims"], strict=True
-    )
-    return [xr.Variable((*others[0], *core), data) for data, core in arrays]
 
 
 def refuse_taken_names(
