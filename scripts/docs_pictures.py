@@ -1,6 +1,10 @@
-"""Draw the README's picture, and shrink some of paper_figures.py's for the docs."""
+"""Draw the README's and the tutorial's pictures, and shrink some of paper_figures.py's for the docs."""
 
 import argparse
+import re
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -19,12 +23,24 @@ def shrink(source, target):
         image.convert("RGB").quantize(256).save(target, optimize=True)
 
 
+def tutorial():
+    """Run the tutorial's own code, and keep the figures that it saves."""
+    text = (PICTURES.parent / "tutorial.md").read_text(encoding="utf-8")
+    with tempfile.TemporaryDirectory() as folder:
+        code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+        subprocess.run([sys.executable, "-c", code], cwd=folder, check=True)
+        for picture in Path(folder).glob("*.png"):
+            shrink(picture, PICTURES / f"tutorial-{picture.name}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("figures", type=Path, help="the folder that paper_figures.py wrote")
     folder = parser.parse_args().figures
     for name in ("fig02.png", "fig03.png", "fig09.png"):
         shrink(folder / name, PICTURES / name)
+
+    tutorial()
 
     # The README's example.
     x = mx.synthetic.msm(1.4, n=20_000, sign="gaussian", realizations=1)[0].rename("x")

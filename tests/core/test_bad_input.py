@@ -99,7 +99,7 @@ def test_infinity_in_lazy_data_is_reported_when_it_is_met():
         (lambda: mx.spectrum(mx.fit(mx.mfcca(X, Y, q=2))), "two or more"),
         (lambda: mx.box_covariance(X, Y, s=[10, 20]), "one s and one lag"),
         (lambda: mx.significance(X, Y, level=95), "level=95"),
-        (lambda: mx.surrogates(X, kind="phase"), "kind='phase' is unknown"),
+        (lambda: mx.surrogates(X, kind="wavelet"), "kind='wavelet' is unknown"),
         (lambda: mx.synthetic.msm(2.0), "m0=2 is out of range"),
         (lambda: mx.synthetic.arfima([0.5, 1.0]), "H=1 is out of range"),
         (lambda: mx.synthetic.msm(1.2, seed=-1), "seed=-1"),
