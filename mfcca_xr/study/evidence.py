@@ -21,8 +21,8 @@ from .settings import GROUPS, Settings
 MOST_PAIRS = 10  # that get errors and tests without being asked
 
 # Whether to test is decided by counting work, and not by a clock, so that a job is the same job on
-# any machine. The unit is one sample of one IAAFT surrogate, which takes about a microsecond.
-_BUDGET = 8e6
+# any machine. The unit is one sample of one IAAFT surrogate, which takes 1 to 2 microseconds.
+_BUDGET = 6e6
 _CALL_COST = 500  # what a surrogate costs whatever its length
 _COSTS = {"forward": 0.02, "both": 0.04, "sliding": 0.3}  # of analysing it at one lag and 24 scales
 _DEFAULT_SURROGATES = (199, 99)
