@@ -27,6 +27,7 @@ def moment(result: xr.Dataset) -> xr.DataArray:
 
     Examples
     --------
+    >>> import numpy as np
     >>> import mfcca_xr as mx
     >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
     >>> result = mx.mfcca(x, x + noise, q=2, s=16)
@@ -58,6 +59,7 @@ def rho(result: xr.Dataset) -> xr.DataArray:
 
     Examples
     --------
+    >>> import numpy as np
     >>> import mfcca_xr as mx
     >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
     >>> round(mx.rho(mx.mfcca(x, x + noise, q=2, s=16)).item(), 1)
@@ -85,6 +87,7 @@ def beta(result: xr.Dataset) -> xr.DataArray:
 
     Examples
     --------
+    >>> import numpy as np
     >>> import mfcca_xr as mx
     >>> x, noise = np.random.default_rng(0).normal(size=(2, 20_000))
     >>> round(mx.beta(mx.mfcca(x, 3 * x + noise, q=2, s=16)).item(), 1)

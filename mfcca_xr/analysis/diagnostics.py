@@ -89,7 +89,7 @@ def cross_correlation(
     --------
     >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
     >>> cross_correlation(x, np.roll(x, 2) + noise, lag=range(-3, 4)).idxmax("lag").item()
-    2
+    2.0
     """
     warn_of_shared_draws(x, y)
     x, y = as_pair(x, y, dim, ("pair", "lag"))

@@ -41,6 +41,7 @@ def open_result(
 
     Examples
     --------
+    >>> import numpy as np
     >>> import mfcca_xr as mx
     >>> result = mx.mfdfa(np.random.default_rng(0).normal(size=500))
     >>> mx.save(result, "memory://opened.zarr", progress=False)
@@ -75,6 +76,7 @@ def verify(store: StoreLike, *, storage_options: Options = None) -> None:
 
     Examples
     --------
+    >>> import numpy as np
     >>> import mfcca_xr as mx
     >>> result = mx.mfdfa(np.random.default_rng(0).normal(size=500))
     >>> mx.save(result, "memory://verified.zarr", progress=False)

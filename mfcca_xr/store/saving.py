@@ -56,6 +56,7 @@ def save(
 
     Examples
     --------
+    >>> import numpy as np
     >>> import mfcca_xr as mx
     >>> result = mx.mfdfa(np.random.default_rng(0).normal(size=500))
     >>> mx.save(result, "memory://saved.zarr", progress=False)
