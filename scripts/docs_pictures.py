@@ -1,4 +1,4 @@
-"""Draw the README's and the tutorial's pictures, and shrink some of paper_figures.py's for the docs."""
+"""Draw the pictures of the README and the tutorial, and shrink some of paper_figures.py's."""
 
 import argparse
 import re
